@@ -1,0 +1,62 @@
+"""Packed bit strings, and their conversion to what users see.
+
+Inside, bit j is bit j % 64 of word j // 64. Users get bitarrays in which bit 0 is the top bit of byte 0, as in
+`bitarray.frombytes` and `numpy.packbits`.
+"""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from bitarray import bitarray
+from numpy.typing import NDArray
+
+Words: TypeAlias = NDArray[np.uint64]
+Integers: TypeAlias = NDArray[np.int64]
+Indices: TypeAlias = NDArray[np.int32]
+
+
+def words_for(bits: int) -> int:
+    return (bits + 63) >> 6
+
+
+def reverse_bytes(words: Words) -> None:
+    """Switch in place between the inner order of bits and that of a file's bytes."""
+    bitarray(buffer=words.data).bytereverse()
+
+
+def to_bitarray(words: Words, length: int) -> bitarray:
+    bits = bitarray(endian="big")
+    bits.frombytes(words.view(np.uint8)[: (length + 7) >> 3].data)
+    bits.bytereverse()
+    del bits[length:]
+    return bits
+
+
+def from_bitarray(bits: bitarray) -> Words:
+    words = np.zeros(words_for(len(bits)), np.uint64)
+    words.view(np.uint8)[: bits.nbytes] = np.frombuffer(bitarray(bits, endian="little").tobytes(), np.uint8)
+    return words
+
+
+def pack(flags: NDArray[Any]) -> Words:
+    """Pack the last axis of an array of zeros and ones."""
+    words = np.zeros((*flags.shape[:-1], words_for(flags.shape[-1])), np.uint64)
+    words.view(np.uint8)[..., : (flags.shape[-1] + 7) >> 3] = np.packbits(flags, axis=-1, bitorder="little")
+    return words
+
+
+def unpack(words: Words, length: int) -> NDArray[np.bool_]:
+    return np.unpackbits(words.view(np.uint8), axis=-1, count=length, bitorder="little").view(np.bool_)
+
+
+def clear_tail(words: Words, length: int) -> Words:
+    """Zero, in place, the bits past `length` in the last word of each row."""
+    words[..., -1] &= np.uint64(2**64 - 1 >> (-length & 63))
+    return words
+
+
+def running_total(counts: NDArray[Any]) -> Integers:
+    """The sums of the first 0, 1, ..., n entries along the last axis."""
+    totals = np.zeros((*counts.shape[:-1], counts.shape[-1] + 1), np.int64)
+    np.add.accumulate(counts, axis=-1, dtype=np.int64, out=totals[..., 1:])
+    return totals

@@ -1,0 +1,63 @@
+"""What one user holds."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from simcache import memory
+from simcache.bits import Words, running_total, words_for
+from simcache.kernels.messages import Store
+from simcache.kernels.selection import compress, expand
+
+if TYPE_CHECKING:
+    from simcache.placement import Placement
+
+
+class Cache:
+    """One user's cached bits, Z_k, copied out of the library. Get one from `Placement.fill`.
+
+    Single bits stay in place, with zeros between them, which is quickest. Larger packets lie side by side, so that
+    the cache of a large library takes only its own share of memory.
+    """
+
+    def __init__(self, placement: "Placement", user: int, files: Sequence[int], words: Words) -> None:
+        self.placement = placement
+        self.user = user
+        self._rows = {file: row for row, file in enumerate(files)}
+        self._words = words
+
+    @classmethod
+    def fill(cls, placement: "Placement", user: int, files: Sequence[int], library: Store) -> "Cache":
+        """Copy the user's bits of some files, which `library` has in the same order."""
+        width = placement.packet_bits
+        length = words_for(placement.file_bits if width == 1 else width * placement.capacity(user))
+        memory.require(8 * len(files) * length, "this cache", "lower F or N")
+        words = (np.empty if width == 1 else np.zeros)((len(files), length), np.uint64)
+        for row, file in enumerate(files):
+            source, mask = library.words[library.rows[row]], placement.user_mask(user, file)
+            if width == 1:
+                np.bitwise_and(source, mask, out=words[row])
+            else:
+                compress(source, mask, width, words[row])
+        return cls(placement, user, files, words)
+
+    def store(self, files: Sequence[int]) -> Store:
+        """The cached packets of some files, for the kernels."""
+        rows = np.array([self._rows[file] for file in files], np.int64)
+        if self.placement.packet_bits == 1:
+            return Store(self._words, rows)
+        masks = np.array([self.placement.user_mask(self.user, file) for file in files])
+        return Store(self._words, rows, masks, running_total(np.bitwise_count(masks)))
+
+    def partial_file(self, file: int) -> Words:
+        """The file with zeros for all that the user lacks. It may be the cache's own memory: do not write to it."""
+        placement, row = self.placement, self._words[self._rows[file]]
+        if placement.packet_bits == 1:
+            return row
+        words = np.zeros(words_for(placement.file_bits), np.uint64)
+        expand(row, placement.user_mask(self.user, file), placement.packet_bits, words)
+        return words
+
+    def __repr__(self) -> str:
+        return f"<Cache of user {self.user} (counting from 0) for {self.placement.system}>"

@@ -1,0 +1,131 @@
+"""The stated limits, and the checks that turn what users pass into plain, exact values."""
+
+import math
+import numbers
+import operator
+import re
+from collections.abc import Iterable, Mapping
+from decimal import Decimal
+from fractions import Fraction
+from itertools import islice
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Number: TypeAlias = int | float | str | Fraction | Decimal
+
+DEFAULT_FILE_BITS = 2**20
+
+MAX_FILES = 1_000_000
+MAX_USERS = 10_000
+MAX_FILE_BITS = 2**40
+MAX_PACKETS = 2**30
+MAX_PREDICTED_BITS = 2**100
+MAX_SEED = 2**64 - 1
+MAX_TRIALS = 10_000_000
+MAX_EFFORT = 64
+MAX_DIGITS = 400  # in a number that is typed, and in its exponent
+
+_DECIMAL = r"(?:\d+\.?\d*|\.\d+)(?:[eE](?P<exponent>[-+]?\d+))?"
+_NUMBER = re.compile(rf"[-+]?(?:\d+/\d+|{_DECIMAL})", re.ASCII)
+
+
+def shown(value: Any) -> str:
+    """A value as it can safely stand in an error message: short, and with control characters escaped."""
+    if isinstance(value, numbers.Rational) and not isinstance(value, bool):
+        if max(abs(value.numerator), value.denominator) < 10**20:
+            return str(value)
+        return f"about {Decimal(int(value.numerator)) / int(value.denominator):.3g}" if _modest(value) else "that long"
+    text = repr(value)
+    return text if len(text) <= 60 else f"{text[:57]}..."
+
+
+def _modest(value: numbers.Rational) -> bool:
+    return int(max(abs(value.numerator), value.denominator)).bit_length() < 10_000
+
+
+def printable(text: object) -> str:
+    """Text with its control characters escaped, so that it cannot steer a terminal."""
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(text))
+
+
+def whole(value: Any, name: str, low: int, high: int) -> int:
+    """Check that `value` is a whole number from `low` to `high`. A float such as 1e6 counts."""
+    try:
+        number = int(value) if isinstance(value, float) and value.is_integer() else operator.index(value)
+    except TypeError:
+        number = None
+    if number is None or isinstance(value, bool):
+        raise ValueError(f"{name} must be a whole number, not {shown(value)}")
+    if number < low:
+        raise ValueError(f"{name} must be at least {low}, not {shown(number)}")
+    if number > high:
+        power = (high + 1).bit_length() - 1
+        limit = f"{high:,}" if high < 2**30 else f"2^{power}" + ("" if high == 2**power else " - 1")
+        raise ValueError(f"{name} must be at most {limit}, not {shown(number)}")
+    return number
+
+
+def exact(value: Any, name: str) -> Fraction:
+    """Read a number as the fraction that its writer meant.
+
+    >>> [str(exact(value, "M")) for value in (0.29, "1/8", 1 / 3, "2.5e-1")]
+    ['29/100', '1/8', '1/3', '1/4']
+    """
+    if isinstance(value, numbers.Rational) and not isinstance(value, bool):
+        return Fraction(int(value.numerator), int(value.denominator))
+    if isinstance(value, float) and math.isfinite(value):
+        simple = Fraction(value).limit_denominator(1000)
+        if float(simple) == value:
+            return simple
+    text = str(value).strip() if isinstance(value, str | numbers.Real | Decimal) else ""
+    match = _NUMBER.fullmatch(text) if len(text) <= MAX_DIGITS else None
+    if not match:
+        raise ValueError(f"{name} must be a finite number such as 0.25 or 1/8, not {shown(value)}")
+    if abs(int(match["exponent"] or 0)) > MAX_DIGITS:
+        raise ValueError(f"{name} is out of range: the exponent of {shown(value)} is beyond ±{MAX_DIGITS}")
+    try:
+        return Fraction(text)
+    except ZeroDivisionError:
+        raise ValueError(f"{name} divides by zero: {shown(value)}") from None
+
+
+def listed(values: Any, name: str, most: int) -> list[Any]:
+    """The items of a list, or of anything like one, of which there may be `most`."""
+    if isinstance(values, str | bytes | Mapping) or not isinstance(values, Iterable) or getattr(values, "ndim", 1) == 0:
+        raise ValueError(f"{name} must be a list, not {shown(values)}")
+    items = list(islice(values, most + 1))
+    if len(items) > most:
+        raise ValueError(f"{name} can have at most {most:,} entries")
+    return items
+
+
+def flags(values: Any, name: str, axes: tuple[str, ...]) -> NDArray[np.bool_]:
+    """Check that `values` is a non-empty array of zeros and ones with the named axes."""
+    shape = f"[{', '.join(axes)}]"
+    try:
+        array = np.asarray(values)
+    except ValueError:
+        raise ValueError(f"{name} must have the shape {shape}, but its rows differ in length") from None
+    if array.ndim != len(axes) or not array.size:
+        raise ValueError(f"{name} must be a non-empty array of shape {shape}, not {list(array.shape)}")
+    if array.dtype != np.bool_ and not (array.dtype.kind in "iuf" and ((array == 0) | (array == 1)).all()):
+        raise ValueError(f"{name} must hold only zeros and ones")
+    return array.astype(np.bool_, copy=False)
+
+
+def file_size(file_bits: Any, packet_bits: Any) -> tuple[int, int]:
+    """Check the F and the packet size of a simulation. A packet longer than the file is cut to the file."""
+    size = whole(file_bits, "the file size F", 1, MAX_FILE_BITS)
+    width = min(whole(packet_bits, "the packet size", 1, MAX_FILE_BITS), size)
+    if size > width * MAX_PACKETS:
+        raise ValueError(
+            f"a file can have at most 2^30 packets, but F = {size:,} in {width}-bit packets has more and would need "
+            "too much memory; lower F or raise the packet size"
+        )
+    return size, width
+
+
+def effort(value: Any) -> int:
+    return whole(value, "the effort", 1, MAX_EFFORT)

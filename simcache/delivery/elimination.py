@@ -1,0 +1,67 @@
+"""The last resort for users' own schemes: GF(2) elimination on the messages that peeling could not solve."""
+
+import numpy as np
+
+from simcache.bits import Indices, Integers, Words, pack, running_total, unpack, words_for
+from simcache.delivery.xor import Decoder
+from simcache.kernels import dense
+from simcache.kernels.messages import Messages
+
+MAX_UNKNOWNS = 16_384  # packets that the equations tie together; the time is cubic in this
+
+
+def eliminate(decoder: Decoder, messages: Messages, stalled: Indices, payload: Words) -> Integers:
+    """Teach a decoder, whose pieces are packets, every packet of its file that the stalled messages determine.
+
+    The equations fall apart into independent blocks, usually many small ones. Returns the wanted packets that lie in
+    blocks above the limit, about which nothing is decided.
+    """
+    from scipy.sparse import csr_array
+    from scipy.sparse.csgraph import connected_components
+
+    width, known = decoder.layout.width, unpack(decoder.known, 64 * len(decoder.known))
+    shape = (len(messages.firsts) - 1, len(known))
+    equations = csr_array((np.ones(len(messages.terms), np.int32), messages.terms, messages.firsts), shape)[stalled]
+    equations.sum_duplicates()
+    equations.data = (equations.data & 1) * ~known[equations.indices]  # a term that is there twice cancels
+    equations.eliminate_zeros()
+    packets = np.unique(equations.indices)
+    equations = equations[:, packets]
+    useful = np.flatnonzero(np.diff(equations.indptr))
+    if not len(useful):
+        return np.empty(0, np.int64)
+
+    stalled, equations = stalled[useful], equations[useful]
+    anchors = equations.indices[equations.indptr[:-1]]
+    ties = (np.ones(equations.nnz, np.bool_), (anchors.repeat(np.diff(equations.indptr)), equations.indices))
+    _, blocks = connected_components(csr_array(ties, (len(packets),) * 2), directed=False)
+    wanted, sizes = np.isin(packets, decoder.missing()), np.bincount(blocks)
+    chosen = (np.bincount(blocks, wanted) > 0) & (sizes <= MAX_UNKNOWNS)
+    if chosen.any():
+        rows, row_bounds = _by_block(blocks[anchors], chosen)
+        columns, column_bounds = _by_block(blocks, chosen)
+        system, largest = equations[rows][:, columns], int(sizes[chosen].max())
+        values = np.zeros(words_for(len(columns) * width), np.uint64)
+        solved = pack(np.zeros(len(columns), np.bool_))
+        dense.eliminate(
+            row_bounds,
+            column_bounds,
+            system.indptr.astype(np.int64),
+            system.indices.astype(np.int32),
+            decoder.residues(messages, stalled[rows], payload),
+            width,
+            np.empty((largest + 1, words_for(largest) + words_for(width)), np.uint64),
+            values,
+            solved,
+        )
+        places = np.flatnonzero(unpack(solved, len(columns)))
+        # Each solution is a message with one term, which the decoder knows how to take in.
+        solutions = Messages(np.arange(len(columns) + 1), packets[columns].astype(np.int32), np.arange(len(columns) + 1) * width)
+        decoder.peel(solutions, values, places.astype(np.int32))
+    return packets[wanted & (sizes[blocks] > MAX_UNKNOWNS)].astype(np.int64)
+
+
+def _by_block(blocks: Indices, chosen: np.ndarray) -> tuple[Integers, Integers]:
+    """The items in the chosen blocks, block after block, and where each block starts."""
+    items = np.flatnonzero(chosen[blocks])
+    return items[np.argsort(blocks[items], kind="stable")], running_total(np.bincount(blocks, minlength=len(chosen))[chosen])

@@ -1,0 +1,81 @@
+"""Operations on one 64-bit word: single instructions where the CPU has them, with identical portable forms."""
+
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from simcache.kernels.jit import helper
+
+# numba turns uint64 mixed with a plain integer into int64 or float64, so every constant has its type.
+ZERO = np.uint64(0)
+ONE = np.uint64(1)
+ALL = np.uint64(2**64 - 1)
+
+_SLOW_BMI2 = ("znver1", "znver2", "bdver4")  # these AMD cores run pext and pdep in microcode
+
+
+@intrinsic
+def popcount(_: Any, word: Any) -> Any:
+    return types.int64(types.uint64), lambda context, builder, signature, args: builder.ctpop(args[0])
+
+
+@intrinsic
+def lowest(_: Any, word: Any) -> Any:
+    """The place of the lowest one; 64 if there is none."""
+    return types.int64(types.uint64), lambda context, builder, sig, args: builder.cttz(args[0], cgutils.false_bit)
+
+
+@helper
+def low_bits(count: int) -> np.uint64:
+    """A word whose lowest `count` bits are set, for 1 <= count <= 64."""
+    return ALL >> (64 - count)
+
+
+def _extract_by_runs(word: np.uint64, mask: np.uint64) -> np.uint64:
+    result, filled = ZERO, 0
+    while mask:
+        rest = mask & (mask + (mask & (ZERO - mask)))  # the carry clears the lowest run of ones
+        result |= (word & (mask ^ rest)) >> (lowest(mask) - filled)
+        filled += popcount(mask ^ rest)
+        mask = rest
+    return result
+
+
+def _deposit_by_runs(word: np.uint64, mask: np.uint64) -> np.uint64:
+    result, used = ZERO, 0
+    while mask:
+        rest = mask & (mask + (mask & (ZERO - mask)))
+        result |= (word << (lowest(mask) - used)) & (mask ^ rest)
+        used += popcount(mask ^ rest)
+        mask = rest
+    return result
+
+
+def _bmi2(instruction: str, portable: Any) -> Any:
+    signature = types.uint64(types.uint64, types.uint64)
+
+    def generate(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        # Ask the compile target, not the host: LLVM aborts the process on an instruction that the target lacks.
+        _triple, cpu, features = context.codegen().magic_tuple()
+        if "+bmi2" not in features.split(",") or cpu in _SLOW_BMI2:
+            return context.compile_internal(builder, portable, signature, args)
+        kind = ir.FunctionType(args[0].type, [arg.type for arg in args])
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, instruction), args)
+
+    return signature, generate
+
+
+@intrinsic
+def extract(_: Any, word: Any, mask: Any) -> Any:
+    """The bits of `word` at the ones of `mask`, moved together to the low end."""
+    return _bmi2("llvm.x86.bmi.pext.64", _extract_by_runs)
+
+
+@intrinsic
+def deposit(_: Any, word: Any, mask: Any) -> Any:
+    """The low bits of `word`, moved apart to the ones of `mask`."""
+    return _bmi2("llvm.x86.bmi.pdep.64", _deposit_by_runs)

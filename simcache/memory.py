@@ -1,0 +1,43 @@
+"""Refusing work that does not fit in memory, before any is taken."""
+
+from pathlib import Path
+
+_ALWAYS_FITS = 1 << 26  # bytes; asking the system would take longer than a small trial
+_CGROUPS = (
+    ("/sys/fs/cgroup", "memory.max", "memory.current", "inactive_file"),
+    ("/sys/fs/cgroup/memory", "memory.limit_in_bytes", "memory.usage_in_bytes", "total_inactive_file"),
+)
+
+
+def available() -> int:
+    """The bytes that this process can still take: what is free, within any limit on its container or itself."""
+    import psutil
+
+    room = [psutil.virtual_memory().available]
+    for folder, limit, used, reclaimable in _CGROUPS:
+        try:
+            stats = dict(line.split() for line in Path(folder, "memory.stat").read_text().splitlines())
+            taken = int(Path(folder, used).read_text()) - int(stats.get(reclaimable, 0))
+            room.append(int(Path(folder, limit).read_text()) - taken)
+        except (OSError, ValueError):  # no such group, or no limit on it
+            continue
+    if hasattr(psutil, "RLIMIT_AS"):
+        process = psutil.Process()
+        if (address_space := process.rlimit(psutil.RLIMIT_AS)[0]) != psutil.RLIM_INFINITY:
+            room.append(address_space - process.memory_info().vms)
+    return max(0, min(room))
+
+
+def require(size: float, what: str, advice: str) -> None:
+    if size > _ALWAYS_FITS and size > (free := available()):
+        raise ValueError(f"{what} needs about {in_units(size)} of memory, but {in_units(free)} is available; {advice}")
+
+
+def in_units(size: float) -> str:
+    """A number of bytes, for people.
+
+    >>> in_units(1536), in_units(3 * 2**30)
+    ('1.5 KiB', '3.0 GiB')
+    """
+    power = min(max(int(size).bit_length() - 1, 0) // 10, 5)
+    return f"{size / 1024**power:,.1f} {'KMGTP'[power - 1]}iB" if power else f"{size:.0f} bytes"

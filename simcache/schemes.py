@@ -1,0 +1,92 @@
+"""The names of the delivery schemes, and how a user's own scheme is loaded. Nothing here needs numba."""
+
+import hashlib
+import inspect
+import runpy
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import lru_cache
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from simcache import checks
+
+SCHEMES = ("paper", "coded", "random", "subset", "uncoded", "leader", "greedy")
+CODED_PARTS = ("X1", "X2.1", "X2.2", "X2.3", "X3")
+
+SchemeFunction: TypeAlias = Callable[[Any, tuple[int, ...]], Iterable[Any]]
+SchemeLike: TypeAlias = str | SchemeFunction
+
+
+class SchemeError(ValueError):
+    """A user's own scheme could not be loaded, raised an error, or returned something that is not messages."""
+
+
+@dataclass(frozen=True)
+class SchemeFile:
+    """A function in a Python file. It carries the path and not the code, so that any process can load it."""
+
+    path: Path
+    function: str
+
+    def load(self) -> SchemeFunction:
+        try:
+            function = _run_file(self.path, self.path.read_bytes()).get(self.function)
+        except OSError as error:
+            raise SchemeError(f"cannot load the scheme {self.path}: {error.strerror}") from None
+        except (Exception, SystemExit) as error:
+            raise SchemeError(f"cannot load the scheme {self.path}: {describe(error, str(self.path))}") from error
+        if not callable(function):
+            raise SchemeError(f"{self.path} has no function named {checks.shown(self.function)}")
+        return function
+
+    def __call__(self, placement: Any, demands: tuple[int, ...]) -> Iterable[Any]:
+        return self.load()(placement, demands)
+
+
+@lru_cache(maxsize=32)
+def _run_file(path: Path, _source: bytes) -> dict[str, Any]:
+    return runpy.run_path(str(path))
+
+
+def describe(error: BaseException, source: str | None) -> str:
+    """An exception in one line, with the last line of the file `source` that it came through."""
+    place, frame = "", error.__traceback__
+    while frame:
+        if frame.tb_frame.f_code.co_filename == source:
+            place = f" (line {frame.tb_lineno} of {Path(str(source)).name})"
+        frame = frame.tb_next
+    return f"{type(error).__name__}: {error}{place}"
+
+
+def check_scheme(scheme: SchemeLike) -> SchemeLike:
+    """Return the name of a built-in scheme, or a function."""
+    if callable(scheme) or (isinstance(scheme, str) and scheme in SCHEMES):
+        return scheme
+    path, _, function = str(scheme).rpartition(":")
+    if not path.endswith(".py"):
+        choices = ", ".join(SCHEMES)
+        raise ValueError(f"unknown scheme {checks.shown(scheme)}; choose from {choices}, or give file.py:function")
+    loaded = SchemeFile(Path(path).absolute(), function)
+    loaded.load()
+    return loaded
+
+
+def scheme_name(scheme: SchemeLike) -> str:
+    """The name in results. The prefix keeps a user's function apart from the built-in schemes, and makes it text."""
+    if isinstance(scheme, str):
+        return scheme
+    name = scheme.function if isinstance(scheme, SchemeFile) else getattr(scheme, "__name__", type(scheme).__name__)
+    return f"custom:{checks.printable(name)}"
+
+
+def code_digest(scheme: SchemeFunction) -> str:
+    """A fingerprint of a user's scheme, so that results from before and after an edit are not mixed."""
+    if isinstance(scheme, SchemeFile):
+        source = scheme.path.read_bytes().replace(b"\r\n", b"\n")
+    else:
+        try:
+            source = inspect.getsource(scheme).encode()
+        except (OSError, TypeError):
+            source = getattr(getattr(scheme, "__code__", None), "co_code", b"")
+    return hashlib.sha256(source).hexdigest()[:8]

@@ -1,0 +1,144 @@
+"""One whole trial: place, deliver, let every user decode, and compare every bit."""
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+import numpy as np
+
+from simcache import checks, limits
+from simcache.broadcast import Broadcast
+from simcache.cache import Cache
+from simcache.delivery import make_plan
+from simcache.delivery.plan import DecodeError, Request
+from simcache.demands import Demands, DemandsLike, draw_demands, leaders_of
+from simcache.library import Library
+from simcache.placement import Placement
+from simcache.schemes import SchemeLike, check_scheme, scheme_name
+from simcache.streams import Streams
+from simcache.system import System, check_system
+from simcache.threads import spread, thread_limit
+from simcache.trial import Trial
+
+STEPS_BEFORE_DECODING = 4
+
+
+def simulate(
+    system: System,
+    file_bits: int | None = None,
+    scheme: SchemeLike = "paper",
+    demands: DemandsLike = None,
+    *,
+    packet_bits: int = 1,
+    seed: int = 0,
+    trial: int = 0,
+    effort: int = 1,
+    library: Library | None = None,
+    threads: int | None = None,
+) -> Trial:
+    """Run one trial with real bits, and verify it.
+
+    Args:
+        system: the files and caches.
+        file_bits: the file size F. The default is that of `library`, or else 2^20.
+        scheme: one of `SCHEMES`, or your own: a function of (placement, demands), or "file.py:function".
+        demands: a file for each user, or "worst" (the default), "uniform" or "zipf:0.8".
+        packet_bits: the size of the packets that are cached and coded whole; 1 is the paper's model.
+        seed, trial: together they fix all randomness. Schemes with the same two share placement and demands.
+        effort: from 1 to 64; more makes `greedy` slower and its payload shorter.
+        library: the files; the default is random ones.
+        threads: the most threads to use; the default is every core. It changes no result.
+
+    >>> result = simulate(System(files=2, caches=["1/8", "1/4", "1/2", 1]), file_bits=2**20)
+    >>> round(result.rate, 2), result.chosen, result.decoded
+    (1.76, 'coded', (True, True, True, True))
+    """
+    if file_bits is None:
+        file_bits = library.file_bits if isinstance(library, Library) else checks.DEFAULT_FILE_BITS
+    streams = Streams(seed, trial)
+    placement = Placement(check_system(system), file_bits, packet_bits, streams)
+    if library is None:
+        library = Library.random(system.files, placement.file_bits, seed=seed, trial=trial)
+    request = Request(placement, draw_demands(system, demands, streams), streams, checks.effort(effort))
+    with thread_limit(threads):
+        return run_trial(library, request, check_scheme(scheme))[0]
+
+
+def run_trial(
+    library: Library, request: Request, scheme: SchemeLike, step: Callable[[], object] = lambda: None
+) -> tuple[Trial, Broadcast]:
+    """The trial and what it sent. `step` is called after each stage before decoding, and then after each user."""
+    placement, seconds = request.placement, dict[str, float]()
+    placement.check_library(library)
+    limits.check_trial(placement.system, placement.file_bits, placement.packet_bits, scheme, request.demands)
+
+    @contextmanager
+    def stage(name: str) -> Iterator[None]:
+        start = time.perf_counter()
+        yield
+        seconds[name] = time.perf_counter() - start
+        if name != "decode":
+            step()
+
+    with stage("place"):
+        library.store(request.files)
+        placement.draw(request.files)
+    with stage("index"):
+        if scheme in limits.INDEXED:
+            _ = request.subfiles
+    with stage("plan"):
+        plan = make_plan(scheme, request)
+    with stage("encode"):
+        broadcast = Broadcast.send(library, request, plan)
+    with stage("decode"):
+        problems = verify(library, broadcast, step)
+        bound = lower_bound_bits(placement, request.demands)
+    seed, number = request.streams.seed, request.streams.trial
+    trial = Trial(
+        system=placement.system,
+        file_bits=placement.file_bits,
+        packet_bits=placement.packet_bits,
+        scheme=scheme_name(scheme),
+        chosen=plan.scheme,
+        demands=request.demands,
+        seed=seed,
+        trial=number,
+        parts=broadcast.parts,
+        lower_bound_bits=bound,
+        decoded=tuple(problem is None for problem in problems),
+        failures=tuple(f"{problem} (seed {seed}, trial {number})" for problem in problems if problem),
+        seconds=seconds,
+    )
+    return trial, broadcast
+
+
+def verify(library: Library, broadcast: Broadcast, step: Callable[[], object] = lambda: None) -> list[str | None]:
+    """Let each user decode from a cache of its own, and compare with the library. None stands for success."""
+    placement, files = broadcast.placement, broadcast.plan.files
+    store = library.store(files)
+
+    def check(user: int) -> str | None:
+        file = broadcast.demands[user]
+        try:
+            # Only the files that the messages draw on can matter, so the others are neither drawn nor cached.
+            decoded = broadcast.decode_words(Cache.fill(placement, user, files, store))
+        except DecodeError as error:
+            return str(error)
+        finally:
+            step()
+        original = store.words[store.rows[files.index(file)]]
+        if (decoded == original).all():
+            return None
+        return f"user {user + 1}: {int(np.bitwise_count(decoded ^ original).sum()):,} bits of W[{file + 1}] are wrong"
+
+    users, bits = placement.system.users, len(files) * placement.file_bits
+    return spread(check, range(users), bits=users * (bits + 64 * len(broadcast.words)), task_bytes=bits // 4)
+
+
+def lower_bound_bits(placement: Placement, demands: Demands) -> int:
+    """Count, for the i-th leader, the bits of its file that none of the first i leaders caches.
+
+    These bits form an acyclic set of the index coding problem, so no delivery can be shorter than their number.
+    """
+    leaders = leaders_of(placement.system, demands)
+    return sum(placement.uncached_bits(leaders[: i + 1], demands[leader]) for i, leader in enumerate(leaders))

@@ -1,0 +1,36 @@
+"""Keys for the random streams. Randomness is keyed, not sequential, so no draw depends on any other."""
+
+from enum import IntEnum
+
+import numpy as np
+
+from simcache import checks
+
+_WORD = 2**64 - 1
+
+
+class Purpose(IntEnum):
+    LIBRARY = 1
+    PLACEMENT = 2
+    EQUATIONS = 3
+    DEMANDS = 4
+
+
+def word(key: int, counter: int) -> int:
+    """Output `counter` of SplitMix64 seeded with `key`: the kernels' generator, for code that must not load numba."""
+    value = (key + (counter + 1) * 0x9E3779B97F4A7C15) & _WORD
+    value = (value ^ value >> 30) * 0xBF58476D1CE4E5B9 & _WORD
+    value = (value ^ value >> 27) * 0x94D049BB133111EB & _WORD
+    return value ^ value >> 31
+
+
+class Streams:
+    """All the randomness of one trial of one seed."""
+
+    def __init__(self, seed: int, trial: int) -> None:
+        self.seed = checks.whole(seed, "the seed", 0, checks.MAX_SEED)
+        self.trial = checks.whole(trial, "the trial number", 0, checks.MAX_SEED)
+        self._root = word(word(self.seed, 0), self.trial)
+
+    def key(self, purpose: Purpose, file: int = 0) -> np.uint64:
+        return np.uint64(word(word(self._root, purpose), file))

@@ -1,0 +1,133 @@
+"""The subfile index: the non-empty W_{i,V} of some files, where V is the set of users that cache them."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from simcache.bits import Indices, Integers, Words, clear_tail, running_total, words_for
+from simcache.kernels import splitting
+from simcache.kernels.messages import Layout, Store, scatter
+from simcache.kernels.sets import find_small, find_without
+from simcache.kernels.sorting import transpose
+from simcache.limits import splits_by_words
+from simcache.pieces import NO_ORDER, Pieces, check_piece_count
+from simcache.placement import Placement, members
+from simcache.threads import spread
+
+
+def subfile_name(file: int, users: Iterable[int]) -> str:
+    """W_{file, users} as it is printed, counting from 1.
+
+    >>> subfile_name(0, [2, 1])
+    'W[1,{2,3}]'
+    """
+    return f"W[{file + 1},{{{','.join(str(user + 1) for user in sorted(users))}}}]"
+
+
+class Subfiles(Pieces):
+    """Pieces that are subfiles. They are numbered by file, and then by V read as a binary number."""
+
+    def _set(self, found: list[tuple[Words, Integers]], order: Indices) -> None:
+        """Number the subfiles, given each file's sets and their lengths in bits."""
+        placement = self.placement
+        self.bounds = running_total(np.array([len(lengths) for _, lengths in found]))
+        self.sets: Words = np.concatenate([sets for sets, _ in found])
+        starts = running_total(np.concatenate([lengths for _, lengths in found]))
+        found.clear()
+        self.layout = Layout(placement.file_bits, placement.packet_bits, 0, starts, order)
+        self._holders = transpose(self.sets, placement.system.users)
+
+    def span(self, slot: int) -> tuple[int, int]:
+        return int(self.bounds[slot]), int(self.bounds[slot + 1])
+
+    def held(self, user: int) -> Words:
+        return self._holders[user]
+
+    def name(self, piece: int) -> str:
+        return subfile_name(self.files[self.layout.starts[piece] // self.layout.size], members(self.sets[piece]))
+
+    def small(self) -> Indices:
+        """A row for each slot: in column k the piece W_{i,{k}}, in the last W_{i,∅}, and -1 where that is empty."""
+        table = np.full((len(self.files), self.placement.system.users + 1), -1, np.int32)
+        find_small(self.sets, self.bounds, table)
+        return table
+
+    def wanted(self, demands: Sequence[int], smallest: int) -> tuple[Indices, Integers]:
+        """The pieces W_{d_k,V} with k not in V and |V| >= `smallest`, user after user, and where each user's begin."""
+        ranges = np.array([self.span(self.slots[file]) for file in demands], np.int64)
+        most = int((ranges[:, 1] - ranges[:, 0]).sum())
+        check_piece_count(most)
+        pieces, bounds = np.empty(most + 1, np.int32), np.empty(len(demands) + 1, np.int64)
+        find_without(self.sets, ranges, smallest, pieces, bounds)
+        return pieces[: bounds[-1]], bounds
+
+
+class _SplitSubfiles(Subfiles):
+    """For few users: files are really arranged, by splitting whole words once for each user."""
+
+    def __init__(self, placement: Placement, files: Sequence[int]) -> None:
+        super().__init__(placement, files)
+        users, self._words = placement.system.users, words_for(placement.file_bits) + splitting.SPARE
+        self._levels = np.empty((len(files), users, self._words), np.uint64)
+        self._zeros = np.empty((len(files), users), np.int64)
+
+        def index(slot: int) -> tuple[Words, Integers]:
+            counts, masks = np.empty(1 << users, np.int64), placement.masks(files[slot])
+            splitting.build_levels(
+                masks, placement.file_bits, self._row(), self._levels[slot], self._zeros[slot], counts
+            )
+            sets = counts.nonzero()[0]
+            return sets.view(np.uint64)[:, None], counts[sets]
+
+        self._set(spread(index, range(len(files)), bits=64 * self._levels.size), NO_ORDER)
+
+    def _row(self) -> Words:
+        return np.empty(self._words, np.uint64)
+
+    def arrange(self, store: Store) -> Store:
+        out = np.empty((len(self.files), self._words), np.uint64)
+
+        def arrange_file(slot: int) -> None:
+            source = store.words[store.rows[slot]]
+            splitting.arrange(source, self._levels[slot], self._zeros[slot], self._row(), out[slot])
+
+        spread(arrange_file, range(len(out)), bits=64 * self._levels.size)
+        return Store(out, np.arange(len(out)))
+
+    def complete(self, slot: int, learned: Words, partial: Words) -> Words:
+        out = self._row()
+        splitting.restore(learned, self._levels[slot], self._zeros[slot], self._row(), out)
+        file = clear_tail(out[: len(partial)], self.layout.size)
+        file |= partial
+        return file
+
+
+class _SortedSubfiles(Subfiles):
+    """For many users, or packets: positions are sorted by their sets, and bits are fetched from where they lie."""
+
+    def __init__(self, placement: Placement, files: Sequence[int]) -> None:
+        super().__init__(placement, files)
+        packets, width, users = placement.packets, placement.packet_bits, placement.system.users
+        check_piece_count(len(files) * min(packets, 1 << users))
+        order = np.empty((len(files), packets), np.int32)
+
+        def index(slot: int) -> tuple[Words, Integers]:
+            sets, order[slot], starts = placement.sort_packets(files[slot])
+            lengths = np.diff(starts).astype(np.int64) * width
+            if short := packets * width - placement.file_bits:
+                lengths[order[slot, starts[1:] - 1] == packets - 1] -= short
+            return sets, lengths
+
+        task_bytes = packets * (8 * words_for(users) + 24)
+        self._set(spread(index, range(len(files)), bits=64 * order.size, task_bytes=task_bytes), order)
+
+    def complete(self, slot: int, learned: Words, partial: Words) -> Words:
+        file = partial.copy()
+        scatter(learned, self.layout.order[slot], self.layout.size, self.layout.width, file)
+        return file
+
+
+def index_subfiles(placement: Placement, files: Sequence[int]) -> Subfiles:
+    """Index these files in the quicker of two ways, which give the same pieces."""
+    by_words = splits_by_words(placement.system.users, placement.file_bits, placement.packet_bits)
+    return (_SplitSubfiles if by_words else _SortedSubfiles)(placement, files)

@@ -1,0 +1,52 @@
+"""The outcome of one simulated trial."""
+
+from dataclasses import dataclass, field
+
+from simcache.demands import Demands
+from simcache.display import Tabular
+from simcache.system import System
+
+
+@dataclass(frozen=True)
+class Trial(Tabular):
+    """What was sent in one trial, and who decoded it. Users and files count from 0."""
+
+    system: System
+    file_bits: int
+    packet_bits: int
+    scheme: str
+    chosen: str
+    """The scheme that was sent: "coded" or "random" for `paper`, and otherwise the same as `scheme`."""
+    demands: Demands
+    seed: int
+    trial: int
+    parts: dict[str, int]
+    """The bits in each part of the payload."""
+    lower_bound_bits: int
+    """No delivery can serve these demands from this placement with fewer bits."""
+    decoded: tuple[bool, ...]
+    """For each user: did it rebuild every bit of its file?"""
+    failures: tuple[str, ...]
+    """For each user that did not: why, and the seed that replays it. As printed text, it counts from 1."""
+    seconds: dict[str, float] = field(compare=False, repr=False)
+    """The time of each stage: place, index, plan, encode and decode."""
+
+    @property
+    def bits(self) -> int:
+        """The length of the payload."""
+        return sum(self.parts.values())
+
+    @property
+    def rate(self) -> float:
+        """The length of the payload, divided by F."""
+        return self.bits / self.file_bits
+
+    def table(self) -> tuple[str, list[list[str]]]:
+        scheme = self.scheme if self.scheme == self.chosen else f"{self.scheme} (sent {self.chosen})"
+        caption = (
+            f"{scheme} on {self.system}, F={self.file_bits:,}, seed {self.seed}, trial {self.trial}: "
+            f"{sum(self.decoded)} of {len(self.decoded)} users decoded"
+        )
+        sizes = {**self.parts, "total": self.bits, "lower bound": self.lower_bound_bits}
+        rows = [[name, f"{bits:,}", f"{bits / self.file_bits:.4f}"] for name, bits in sizes.items()]
+        return caption, [["part", "bits", "rate"], *rows]
