@@ -89,14 +89,14 @@ class _SplitSubfiles(Subfiles):
 
         def arrange_file(slot: int) -> None:
             source = store.words[store.rows[slot]]
-            splitting.arrange(source, self._levels[slot], self._zeros[slot], self._row(), out[slot])
+            splitting.arrange(source, self.layout.size, self._levels[slot], self._zeros[slot], self._row(), out[slot])
 
         spread(arrange_file, range(len(out)), bits=64 * self._levels.size)
         return Store(out, np.arange(len(out)))
 
     def complete(self, slot: int, learned: Words, partial: Words) -> Words:
         out = self._row()
-        splitting.restore(learned, self._levels[slot], self._zeros[slot], self._row(), out)
+        splitting.restore(learned, self.layout.size, self._levels[slot], self._zeros[slot], self._row(), out)
         file = clear_tail(out[: len(partial)], self.layout.size)
         file |= partial
         return file

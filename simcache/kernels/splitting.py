@@ -9,79 +9,79 @@ import numpy as np
 
 from simcache.bits import Integers, Words
 from simcache.kernels.jit import helper, kernel
-from simcache.kernels.strings import count_ones
-from simcache.kernels.word import ZERO, deposit, extract, popcount
+from simcache.kernels.strings import count_ones, read, xor_word
+from simcache.kernels.word import ZERO, deposit, extract, load, load_byte, popcount, store
 
 SPARE = 2
 
-
-@helper
-def _append(out: Words, at: np.uint64, pending: np.uint64, bits: np.uint64, stop: np.uint64) -> np.uint64:
-    """Write `bits` from `at` up to `stop`, and return the unfinished word. There is no branch to mispredict."""
-    shift = at & np.uint64(63)
-    pending |= bits << shift
-    out[at >> 6] = pending
-    spill = bits >> 1 >> (shift ^ np.uint64(63))
-    return spill if (at ^ stop) >> 6 else pending
+# A step takes seven bytes: shifted to any bit of a byte, they still fit one word, so one load or store moves them.
+_STEP = np.uint64(56)
+_STEP_MASK = np.uint64(2**56 - 1)
+_IN_BYTE = np.uint64(7)
+_BLOCK_STEPS, _BLOCK_WORDS = 32, 28
 
 
 @helper
-def _window(bits: Words, start: np.uint64) -> np.uint64:
-    shift = start & np.uint64(63)
-    return bits[start >> 6] >> shift | bits[(start >> 6) + np.uint64(1)] << 1 << (shift ^ np.uint64(63))
+def _append(out: Words, at: np.uint64, bits: np.uint64) -> None:
+    """Write up to 56 bits at `at`, and zeros behind them up to eight bytes on."""
+    store(out, at >> 3, load_byte(out, at >> 3) | bits << (at & _IN_BYTE))
 
 
 @kernel
-def _split(source: Words, mask: Words, zeros: int, out: Words) -> None:
-    left, right, left_word, right_word = ZERO, np.uint64(zeros), ZERO, ZERO
-    # Where the two halves meet, the left one may overwrite what the right one wrote, so that word is made apart.
-    seam, filled = ZERO, zeros & 63
-    for w in range(len(mask)):
-        seam |= extract(source[w], mask[w]) << filled
-        filled += popcount(mask[w])
-        if filled >= 64:
-            break
-    last = len(mask) - 1
-    for w in range(last):
-        word, chosen = source[w], mask[w]
-        ones = np.uint64(popcount(chosen))
-        left_stop, right_stop = left + np.uint64(64) - ones, right + ones
-        left_word = _append(out, left, left_word, extract(word, ~chosen), left_stop)
-        right_word = _append(out, right, right_word, extract(word, chosen), right_stop)
-        left, right = left_stop, right_stop
-    # The last word has bits past the end, which belong to neither half.
-    right_stop = right + np.uint64(popcount(mask[last]))
-    out[right_stop >> 6] = _append(out, right, right_word, extract(source[last], mask[last]), right_stop)
-    out[zeros >> 6] = seam | _append(out, left, left_word, extract(source[last], ~mask[last]), np.uint64(zeros))
+def _split(source: Words, mask: Words, size: int, zeros: int, out: Words) -> None:
+    for w in range(len(out)):
+        out[w] = ZERO
+    left, right, done = ZERO, np.uint64(zeros), 0
+    while done < size:
+        if done + 64 * (_BLOCK_WORDS + 1) > size or np.int64(left) + 64 * (_BLOCK_WORDS + 1) > zeros:
+            # Near its end, or that of the left half, a whole-word load or store would reach too far.
+            length = min(64, size - done)
+            word, chosen = read(source, done, length), read(mask, done, length)
+            xor_word(out, np.int64(left), extract(word, ~chosen), 64)
+            xor_word(out, np.int64(right), extract(word, chosen), 64)
+            left, right = left + np.uint64(length - popcount(chosen)), right + np.uint64(popcount(chosen))
+            done += length
+            continue
+        words, choices, anything = source[done >> 6 :], mask[done >> 6 :], ZERO
+        for w in range(_BLOCK_WORDS):
+            anything |= words[w]
+        if anything:
+            for step in range(_BLOCK_STEPS):
+                word, chosen = load(words, 7 * step), load(choices, 7 * step) & _STEP_MASK
+                _append(out, left, extract(word, chosen ^ _STEP_MASK))
+                _append(out, right, extract(word, chosen))
+                left, right = left + _STEP - np.uint64(popcount(chosen)), right + np.uint64(popcount(chosen))
+        else:  # much of a user's cache, once the level of that user has gathered the bits that it lacks
+            ones = count_ones(choices, 0, 64 * _BLOCK_WORDS)
+            left, right = left + np.uint64(64 * _BLOCK_WORDS - ones), right + np.uint64(ones)
+        done += 64 * _BLOCK_WORDS
 
 
 @kernel
-def _merge(source: Words, mask: Words, zeros: int, out: Words) -> None:
+def _merge(source: Words, mask: Words, size: int, zeros: int, out: Words) -> None:
     left, right = ZERO, np.uint64(zeros)
-    for w in range(len(mask)):
-        chosen = mask[w]
-        out[w] = deposit(_window(source, left), ~chosen) | deposit(_window(source, right), chosen)
-        ones = np.uint64(popcount(chosen))
-        left, right = left + np.uint64(64) - ones, right + ones
+    for step in range((size + 55) // 56):
+        chosen = load(mask, 7 * step) & _STEP_MASK
+        lefts, rights = load(source, left >> 3) >> (left & _IN_BYTE), load(source, right >> 3) >> (right & _IN_BYTE)
+        store(out, 7 * step, deposit(lefts, ~chosen) | deposit(rights, chosen))
+        left, right = left + _STEP - np.uint64(popcount(chosen)), right + np.uint64(popcount(chosen))
 
 
 @kernel
-def arrange(source: Words, levels: Words, zeros: Integers, scratch: Words, out: Words) -> None:
+def arrange(source: Words, size: int, levels: Words, zeros: Integers, scratch: Words, out: Words) -> None:
     """Sort `source` into `out` through all the levels, of which there is at least one."""
-    words = levels.shape[1] - SPARE
     for level in range(len(levels)):
         target = out if (len(levels) - level) & 1 else scratch
-        _split(source, levels[level, :words], zeros[level], target)
+        _split(source, levels[level], size, zeros[level], target)
         source = target
 
 
 @kernel
-def restore(source: Words, levels: Words, zeros: Integers, scratch: Words, out: Words) -> None:
+def restore(source: Words, size: int, levels: Words, zeros: Integers, scratch: Words, out: Words) -> None:
     """The inverse of `arrange`, but for stray ones past the end. `source` needs spare words too."""
-    words = levels.shape[1] - SPARE
     for level in range(len(levels) - 1, -1, -1):
         target = scratch if level & 1 else out
-        _merge(source, levels[level, :words], zeros[level], target)
+        _merge(source, levels[level], size, zeros[level], target)
         source = target
 
 
@@ -89,11 +89,11 @@ def restore(source: Words, levels: Words, zeros: Integers, scratch: Words, out: 
 def build_levels(planes: Words, size: int, scratch: Words, levels: Words, zeros: Integers, counts: Integers) -> None:
     """Fill `levels` and `zeros` from the keys' bit planes, and count in counts[key] the bits that have each key."""
     counts[0] = size
-    for w in range(planes.shape[1]):
-        levels[0, w] = planes[0, w]
+    for w in range(levels.shape[1]):
+        levels[0, w] = planes[0, w] if w < planes.shape[1] else ZERO
     for level in range(len(planes)):
         if level:
-            arrange(planes[level], levels[:level], zeros, scratch, levels[level])
+            arrange(planes[level], size, levels[:level], zeros, scratch, levels[level])
         start, zeros[level] = 0, 0
         for key in range(1 << level):
             ones = count_ones(levels[level], start, start + counts[key])

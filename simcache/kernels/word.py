@@ -29,6 +29,42 @@ def lowest(_: Any, word: Any) -> Any:
     return types.int64(types.uint64), lambda context, builder, sig, args: builder.cttz(args[0], cgutils.false_bit)
 
 
+def _address(context: Any, builder: Any, signature: Any, args: Any, width: int) -> Any:
+    """A pointer to `width` bits at a byte offset into an array of words, checked whenever numba checks bounds."""
+    array = context.make_array(signature.args[0])(context, builder, args[0])
+    if context.enable_boundscheck:
+        size = builder.mul(array.nitems, args[1].type(8))
+        for offset in (args[1], builder.add(args[1], args[1].type(width // 8 - 1))):
+            cgutils.do_boundscheck(context, builder, offset, size)
+    return cgutils.pointer_add(builder, array.data, args[1], ir.IntType(width).as_pointer())
+
+
+@intrinsic
+def load(_: Any, words: Any, offset: Any) -> Any:
+    """The word that starts at any byte."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load(_address(context, builder, signature, args, 64), align=1)
+
+    return types.uint64(words, types.uint64), generate
+
+
+@intrinsic
+def load_byte(_: Any, words: Any, offset: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.zext(builder.load(_address(context, builder, signature, args, 8)), args[1].type)
+
+    return types.uint64(words, types.uint64), generate
+
+
+@intrinsic
+def store(_: Any, words: Any, offset: Any, word: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        builder.store(args[2], _address(context, builder, signature, args, 64), align=1)
+
+    return types.void(words, types.uint64, types.uint64), generate
+
+
 @helper
 def low_bits(count: int) -> np.uint64:
     """A word whose lowest `count` bits are set, for 1 <= count <= 64."""
