@@ -3,3 +3,4 @@ def splits_by_words(users, file_bits, packet_bits):
 def check_leader_work(x): pass
 def check_trial(*a, **k): pass
 INDEXED = ("paper", "coded", "subset", "uncoded", "leader")
+DENSE_PACKETS = 1024

@@ -17,10 +17,10 @@ from simcache.kernels.band import Band, evaluate, schedule, solve
 from simcache.kernels.messages import Store
 from simcache.kernels.selection import expand
 from simcache.kernels.strings import xor_range
+from simcache.limits import DENSE_PACKETS
 from simcache.streams import Purpose
 from simcache.threads import spread
 
-DENSE_PACKETS = 1024  # up to here the band covers the file
 _WORK = 256  # an elimination costs about as much for each packet as moving this many bits
 
 

@@ -1,0 +1,7 @@
+"""Formulas, bounds and finite-length predictions. Nothing here builds a bit, and nothing needs numba."""
+
+from simcache.theory.bounds import cut_set, lower_bound
+from simcache.theory.finite import finite_rate, required_file_bits
+from simcache.theory.formulas import delta_r1, delta_r2, parts, rate
+
+__all__ = ["cut_set", "delta_r1", "delta_r2", "finite_rate", "lower_bound", "parts", "rate", "required_file_bits"]

@@ -1,0 +1,59 @@
+"""Predictions of the rate at a finite file size. They draw lengths, never bits, so they are not simulations."""
+
+from bisect import bisect_left
+
+import numpy as np
+
+from simcache import checks
+from simcache.checks import Number
+from simcache.demands import DemandsLike, fixed_demands
+from simcache.system import System, check_system
+from simcache.theory import few_users, many_users, rank
+from simcache.theory.formulas import FORMULAS, check_has_formula, rate
+from simcache.theory.setting import Setting
+
+_STEPS = 4  # file sizes that `required_file_bits` tells apart within a factor of two
+
+
+def finite_rate(
+    system: System, file_bits: int, scheme: str = "paper", demands: DemandsLike = None, *, packet_bits: int = 1
+) -> float:
+    """Predict the mean rate of a scheme at a file size of up to 2^100 bits, without bits.
+
+    The prediction is a Monte Carlo average with a fixed seed, within 1 % of the simulated mean from 64 packets on.
+
+    >>> system = System.exponential(files=50, users=70, max_cache=10, alpha=0.97)
+    >>> round(finite_rate(system, 2**20, "coded")), round(finite_rate(system, 2**60, "coded"), 1)
+    (55, 21.9)
+    """
+    check_has_formula(scheme)
+    size = checks.whole(file_bits, "the file size F", 1, checks.MAX_PREDICTED_BITS)
+    width = min(size, checks.whole(packet_bits, "the packet size", 1, checks.MAX_PREDICTED_BITS))
+    setting = Setting.of(system, size, width, fixed_demands(check_system(system), demands))
+    if scheme == "uncoded":
+        return FORMULAS[scheme](setting.shares)
+    rng, outcomes = np.random.default_rng(0), []
+    if scheme in ("paper", "random"):  # only these pad a short last packet
+        outcomes.append(rank.draw_rates(setting, rng) * (setting.packets * width / size))
+    if scheme != "random":
+        xors = "coded" if scheme == "paper" else scheme
+        few = few_users.affordable(setting)
+        outcomes.append(np.atleast_1d((few_users.draw_rates if few else many_users.expected_rate)(setting, xors, rng)))
+    return float(np.min([np.resize(rates, len(outcomes[0])) for rates in outcomes], axis=0).mean())
+
+
+def required_file_bits(
+    system: System, within: Number = 0.01, scheme: str = "paper", demands: DemandsLike = None
+) -> int | None:
+    """Predict about the smallest F at which the mean rate is at most the share `within` above the scheme's formula.
+
+    With the defaults: how long must files be for Theorem 1 to hold to 1 %? Returns None if 2^100 bits are not enough.
+    """
+    share = checks.exact(within, "within")
+    if not 1e-9 <= share <= 1000:
+        raise ValueError(f"within must be a share from 1e-9 to 1000, such as 0.01, not {checks.shown(within)}")
+    demands = fixed_demands(check_system(system), demands)
+    limit = rate(system, scheme, demands, exact=False) * (1 + float(share))
+    sizes = sorted({round(2 ** (step / _STEPS)) for step in range(100 * _STEPS + 1)})
+    first = bisect_left(sizes, True, key=lambda size: finite_rate(system, size, scheme, demands) <= limit)
+    return sizes[first] if first < len(sizes) else None

@@ -1,0 +1,46 @@
+"""How many random combinations it takes until all the requesters of a file have full rank."""
+
+import math
+from collections import Counter
+
+import numpy as np
+from numpy.typing import NDArray
+
+from simcache.limits import DENSE_PACKETS
+from simcache.theory.setting import Setting
+
+_DRAWS = 10_000
+_EXTRA = np.arange(64)  # combinations beyond the unknowns; more are needed with probability below 2^-50
+
+
+def draw_rates(setting: Setting, rng: np.random.Generator) -> NDArray[np.float64]:
+    """The rate of `random` in many trials. It leaves out what the band adds for long files, a fraction of 1 %."""
+    sent = np.zeros(_DRAWS)
+    kinds = Counter(tuple(setting.cached[user] for user in group[:256]) for group in setting.groups)
+    for cached, files in kinds.items():
+        unknowns = setting.packets - cached[0]
+        if unknowns:
+            # u columns of m random rows are independent with probability (1 − 2^−m)(1 − 2^(1−m))⋯(1 − 2^(u−1−m)).
+            single = np.prod(1 - 0.5 ** (_EXTRA[:, None] + np.arange(1, min(unknowns, 64) + 1)), axis=1)
+            done = single ** _independent_requesters(setting.packets, cached)
+            extra = rng.multinomial(files, np.diff(done, prepend=0), _DRAWS if len(kinds) < 64 else 100) @ _EXTRA
+            sent += np.resize(extra, _DRAWS) + float(files * unknowns)
+    return sent / float(setting.packets)
+
+
+def _independent_requesters(packets: int, cached: tuple[int, ...]) -> float:
+    """How many independent copies of the neediest requester would be as hard to serve as these together.
+
+    A requester is short of rank while all the combinations vanish on some vector that is zero on its cache. So count
+    the vectors that are zero on some cache, and compare with those of the neediest requester alone.
+    """
+    if packets > DENSE_PACKETS:
+        return sum(0.5 ** min(count - cached[0], 64) for count in cached) if cached[0] else 1.0
+    vectors = 0.0
+    for zeros in range(cached[0], packets):
+        inside = {count: math.comb(zeros, count) / math.comb(packets, count) for count in set(cached)}
+        on_some = 0.0
+        for count in cached:
+            on_some += (1 - on_some) * inside[count]
+        vectors += on_some * math.comb(packets, zeros)
+    return math.exp(math.log(vectors) - math.log(2 ** (packets - cached[0]) - 1))

@@ -1,0 +1,39 @@
+"""A system at one file size, as the finite-length predictions see it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from simcache.demands import Demands, groups_of
+from simcache.system import System
+from simcache.theory.shares import Shares
+
+
+@dataclass(frozen=True)
+class Setting:
+    """Lengths are in packets, and users go by rank, from the smallest cache up."""
+
+    packets: int
+    cached: list[int]
+    """The packets that each user caches of each file."""
+    groups: list[list[int]]
+    """Each requested file's requesters."""
+
+    @classmethod
+    def of(cls, system: System, file_bits: int, packet_bits: int, demands: Demands) -> "Setting":
+        ranks, cached = {user: rank for rank, user in enumerate(system.order)}, system.cached_packets(file_bits, packet_bits)
+        groups = sorted([ranks[user] for user in group] for group in groups_of(system, demands).values())
+        return cls(-(-file_bits // packet_bits), [cached[user] for user in system.order], groups)
+
+    @cached_property
+    def shares(self) -> Shares:
+        """The shares once the caches are rounded down to whole packets."""
+        return Shares([(self.packets - count) / self.packets for count in self.cached], [g[0] for g in self.groups])
+
+    @cached_property
+    def links(self) -> NDArray[np.int64]:
+        """The pairs of neighbours within the groups, which Part 2 chains together, as two rows."""
+        pairs = [group[at : at + 2] for group in self.groups for at in range(len(group) - 1)]
+        return np.array(pairs, np.int64).reshape(-1, 2).T

@@ -1,0 +1,70 @@
+"""The sums that all the formulas are made of, in exact fractions or in floats.
+
+Each step combines one long number with one short one. That keeps the greatest common divisors cheap, which
+otherwise take nearly all the time of exact arithmetic.
+"""
+
+import math
+from collections.abc import Iterable, Sequence
+from fractions import Fraction
+from typing import Any, TypeAlias
+
+from simcache.demands import DemandsLike, fixed_demands, leaders_of
+from simcache.system import System, check_system
+
+Rate: TypeAlias = Fraction | float
+
+MAX_EXACT_BITS = 2**21  # in the denominator of a result
+_NEGLIGIBLE = 1e-150  # a float share below this counts as zero, so that dividing by it cannot overflow
+
+
+class Shares:
+    """The share q_k = 1 − M_k/N of each file that each user lacks, from the smallest cache up, and who the leaders are.
+
+    A user's rank is its place in that order.
+    """
+
+    def __init__(self, lacking: Sequence[Any], leaders: Sequence[int]) -> None:
+        self.lacking = lacking
+        self.leaders = leaders
+        self.everyone = range(len(lacking))
+        self.followers = sorted(set(self.everyone) - set(leaders))
+        self.zero = lacking[0] * 0
+
+    @classmethod
+    def of(cls, system: System, demands: DemandsLike, exact: bool) -> "Shares":
+        ranks = {user: rank for rank, user in enumerate(check_system(system).order)}
+        leaders = [ranks[user] for user in leaders_of(system, fixed_demands(system, demands))]
+        sizes, files = [system.caches[user] for user in system.order], system.files
+        if not exact:
+            wholes = [size.denominator * files for size in sizes]
+            shares = [(whole - size.numerator) / whole for size, whole in zip(sizes, wholes, strict=True)]
+            return cls([share if share > _NEGLIGIBLE else 0.0 for share in shares], leaders)
+        bits = sum((size.denominator * files).bit_length() for size in sizes)
+        if bits > MAX_EXACT_BITS:
+            raise ValueError(f"the exact value would have about {bits * 3 // 10:,} digits; pass exact=False for a float")
+        return cls([1 - size / files for size in sizes], leaders)
+
+    def total(self, ranks: Iterable[int]) -> Any:
+        """The sum of these users' q."""
+        return sum((self.lacking[rank] for rank in ranks), self.zero)
+
+    def product(self, ranks: Iterable[int]) -> Any:
+        """The share of a file that none of these users caches."""
+        return math.prod((self.lacking[rank] for rank in ranks), start=self.zero + 1)
+
+    def nested(self, ranks: Sequence[int]) -> Any:
+        """q_1 + q_1·q_2 + q_1·q_2·q_3 + ... over these users."""
+        total = self.zero
+        for rank in reversed(ranks):
+            total = self.lacking[rank] * (1 + total)
+        return total
+
+    def sparse(self, nobody: int, alone: Iterable[tuple[int, int]]) -> Any:
+        """`nobody` times |W_∅|/F, plus `times` times |W_{k}|/F for each (k, times) in `alone`."""
+        full = [rank for rank in self.everyone if not self.lacking[rank]]
+        if full:  # then every bit is in these caches, and the paper's p/q would be 1/0
+            others = self.product(rank for rank in self.everyone if rank != full[0])
+            return sum(times for rank, times in alone if rank == full[0]) * others
+        odds = sum((times * (1 / self.lacking[rank] - 1) for rank, times in alone), self.zero)
+        return (nobody + odds) * self.product(self.everyone)
