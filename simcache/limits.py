@@ -4,3 +4,5 @@ def check_leader_work(x): pass
 def check_trial(*a, **k): pass
 INDEXED = ("paper", "coded", "subset", "uncoded", "leader")
 DENSE_PACKETS = 1024
+def greedy_blocks(packets, effort): return max(1, packets // (2**14 * effort.bit_length()))
+def greedy_block_bytes(files, users, packets): return 1

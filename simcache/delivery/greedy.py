@@ -1,1 +1,103 @@
-def plan(r): pass
+"""`greedy`: XORs of single packets, filled with packets borrowed from other subfiles where `coded` pads with zeros.
+
+A packet cached by V can serve in any message whose other users all lie in V, so this is a clique cover of the
+side-information graph, as in Birk and Kol's index coding. Weights steer it. With the odds q/p as a user's weight, a
+packet of W_{d_k,V} is worth w_k/(w_k + the weight of V): its share of the message for V ∪ {k} in `subset`. The
+worthiest packet that is left starts each message, and a short search adds the most worth to it.
+
+Files are cut into blocks that are covered apart, which makes the time linear in F.
+"""
+
+from itertools import pairwise
+
+import numpy as np
+
+from simcache.bits import Indices, Words, pack, running_total, words_for
+from simcache.delivery.plan import Plan, Request
+from simcache.delivery.xor import XorPlan, Xors
+from simcache.kernels.cliques import Board, Cover, Members, Search, extend_cover, weigh
+from simcache.kernels.sorting import transpose
+from simcache.kernels.word import ALL, LINE
+from simcache.limits import greedy_block_bytes, greedy_blocks
+from simcache.pieces import Packets, check_piece_count
+from simcache.threads import spread
+
+_BUDGET = 16  # tries for each message, beyond one for each candidate, at effort 1
+_MOST_SOUGHT = 256  # users that the search puts in one message; others may still find it useful
+_WORK = 1024  # covering a packet costs about as much as moving this many bits
+
+
+def plan(request: Request) -> Plan:
+    placement, users = request.placement, len(request.demands)
+    pieces = Packets(placement, request.files)
+    check_piece_count(users * placement.packets)
+    blocks = greedy_blocks(placement.packets, request.effort)
+    cuts = [words_for(placement.packets) * block // blocks for block in range(blocks + 1)]
+    covers = spread(
+        lambda words: _cover_block(request, pieces, *words),
+        pairwise(cuts),
+        bits=_WORK * users * placement.packets,
+        task_bytes=greedy_block_bytes(len(request.files), users, placement.packets // blocks),
+    )
+    sizes, terms, inboxes = zip(*covers, strict=True)
+    earlier = running_total(np.array([len(block) for block in sizes[:-1]])).tolist()
+    joined = [np.concatenate([at + box[user] for at, box in zip(earlier, inboxes, strict=True)]) for user in range(users)]
+    return XorPlan("greedy", pieces, Xors(running_total(np.concatenate(sizes)), np.concatenate(terms)), joined)
+
+
+def _cover_block(request: Request, pieces: Packets, first: int, stop: int) -> tuple[Indices, Indices, list[Indices]]:
+    """The sizes and terms of the messages for some words of every mask, and the messages that serve each user."""
+    placement, users, files = request.placement, len(request.demands), len(request.files)
+    size = min(64 * stop, placement.packets) - 64 * first
+    masks = [placement.masks(file)[:, first:stop] for file in request.files]
+    slots = np.array([pieces.slots[file] for file in request.demands])
+    needs = size - np.array([np.bitwise_count(masks[slot][user]).sum(dtype=np.int64) for user, slot in enumerate(slots)])
+    cached = np.array([placement.capacity(user) for user in range(users)])
+    odds = (placement.packets - cached + 1) / (cached + 1)
+    members = Members(slots, odds, np.argsort(-odds, kind="stable"), needs.copy(), pack(slots == np.arange(files)[:, None]))
+
+    # Places past the end of the block hold packets that everyone knows.
+    knowers = np.full((files, _whole_lines(size), words_for(users)), ALL)
+    for slot, mask in enumerate(masks):
+        knowers[slot, :size] = transpose(np.ascontiguousarray(mask), size)
+    names = (64 * first + pieces.stride * np.arange(files)[:, None] + np.arange(knowers.shape[1])).astype(np.int32)
+    total, search = int(needs.sum()), _scratch(users)
+    cover = Cover(np.empty(total, np.int32), np.empty(total, np.int32), np.empty((users, size), np.int32), np.zeros(2, np.int64))
+    while left := int(members.left.sum()):
+        # Dropping what has been sent keeps the scans short, and users that are done no longer count.
+        board = _lay_out(members, names, knowers)
+        names, knowers = board.names, board.knowers
+        quota = min(left, max(left // 4, total // 64, 64))
+        extend_cover(members, board, search, cover, _BUDGET * request.effort, quota)
+    inboxes = [inbox[:need][::-1] for inbox, need in zip(cover.inboxes, needs, strict=True)]
+    return cover.sizes[: cover.filled[0]].copy(), cover.terms[: cover.filled[1]], inboxes
+
+
+def _lay_out(members: Members, names: Indices, knowers: Words) -> Board:
+    """Sort each file's wanted packets by burden."""
+    (files, places), users = names.shape, len(members.left)
+    weights, burdens = np.zeros(64 * knowers.shape[2]), np.empty(names.shape)
+    weights[:users] = members.weights * (members.left > 0)
+    for slot in range(files):
+        weigh(knowers[slot], members.wanting[slot], weights, burdens[slot])
+    kept = _whole_lines(int(np.isfinite(burdens).sum(axis=1).max()))
+    order = np.argsort(burdens, kind="stable")[:, :kept] + places * np.arange(files)[:, None]
+    knowers = knowers.reshape(files * places, -1).take(order, axis=0)
+    planes = np.empty((files + 1, users, kept // 64), np.uint64)
+    for slot in range(files):
+        planes[slot + 1] = transpose(knowers[slot], users)
+    planes[0] = ~planes[members.strings + 1, np.arange(users)]
+    heads, ease = np.zeros(users, np.int64), np.empty(users)
+    return Board(names.take(order), burdens.take(order), knowers, planes.ravel(), kept // 64, heads, ease)
+
+
+def _whole_lines(places: int) -> int:
+    return places + -places % (64 * LINE)
+
+
+def _scratch(users: int) -> Search:
+    depth = min(users, _MOST_SOUGHT)
+    picks, served, sizes, strings = np.zeros((4, depth), np.int64)
+    sizes[0] = 1
+    rows, places = np.zeros((2, depth, depth), np.int64)
+    return Search(np.empty(users + 1, np.int64), picks, served, sizes, strings, rows, places, np.empty((depth, 2), np.int64))
