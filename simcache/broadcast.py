@@ -12,6 +12,7 @@ from simcache.cache import Cache
 from simcache.delivery import make_plan
 from simcache.delivery.plan import Plan, Request
 from simcache.demands import Demands, DemandsLike, draw_demands
+from simcache.kernels.messages import Store
 from simcache.kernels.strings import xor_range
 from simcache.library import Library
 from simcache.placement import Placement
@@ -43,8 +44,8 @@ class Broadcast:
     words: Words
 
     @classmethod
-    def send(cls, library: Library, request: Request, plan: Plan) -> "Broadcast":
-        payload = plan.encode(library.store(plan.files))
+    def send(cls, library: Store, request: Request, plan: Plan) -> "Broadcast":
+        payload = plan.encode(library)
         return cls(request.placement, request.demands, request.streams, request.effort, plan, payload)
 
     @property
@@ -106,8 +107,9 @@ def deliver(
     placement.check_library(library)
     streams, scheme = Streams(seed, trial), check_scheme(scheme)
     request = Request(placement, draw_demands(placement.system, demands, streams), streams, checks.effort(effort))
-    limits.check_trial(placement.system, placement.file_bits, placement.packet_bits, scheme, request.demands)
-    return Broadcast.send(library, request, make_plan(scheme, request))
+    limits.check_trial(placement.system, placement.file_bits, placement.packet_bits, scheme, request.demands, request.effort)
+    plan = make_plan(scheme, request)
+    return Broadcast.send(library.store(plan.files), request, plan)
 
 
 def decode(cache: Cache, broadcast: Broadcast) -> bitarray:

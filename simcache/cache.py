@@ -8,7 +8,7 @@ import numpy as np
 from simcache import memory
 from simcache.bits import Words, running_total, words_for
 from simcache.kernels.messages import Store
-from simcache.kernels.selection import compress, expand
+from simcache.kernels.selection import expand, keep
 
 if TYPE_CHECKING:
     from simcache.placement import Placement
@@ -33,13 +33,9 @@ class Cache:
         width = placement.packet_bits
         length = words_for(placement.file_bits if width == 1 else width * placement.capacity(user))
         memory.require(8 * len(files) * length, "this cache", "lower F or N")
-        words = (np.empty if width == 1 else np.zeros)((len(files), length), np.uint64)
+        words = np.empty((len(files), length), np.uint64)
         for row, file in enumerate(files):
-            source, mask = library.words[library.rows[row]], placement.user_mask(user, file)
-            if width == 1:
-                np.bitwise_and(source, mask, out=words[row])
-            else:
-                compress(source, mask, width, words[row])
+            keep(library.words, library.rows, row, placement.user_mask(user, file), width, words)
         return cls(placement, user, files, words)
 
     def store(self, files: Sequence[int]) -> Store:

@@ -1,8 +1,8 @@
 """One whole trial: place, deliver, let every user decode, and compare every bit."""
 
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
+from itertools import pairwise
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from simcache.cache import Cache
 from simcache.delivery import make_plan
 from simcache.delivery.plan import DecodeError, Request
 from simcache.demands import Demands, DemandsLike, draw_demands, leaders_of
+from simcache.kernels.messages import Store
 from simcache.library import Library
 from simcache.placement import Placement
 from simcache.schemes import SchemeLike, check_scheme, scheme_name
@@ -20,7 +21,7 @@ from simcache.system import System, check_system
 from simcache.threads import spread, thread_limit
 from simcache.trial import Trial
 
-STEPS_BEFORE_DECODING = 4
+STAGES = ("place", "index", "plan", "encode", "decode")
 
 
 def simulate(
@@ -58,7 +59,7 @@ def simulate(
     streams = Streams(seed, trial)
     placement = Placement(check_system(system), file_bits, packet_bits, streams)
     if library is None:
-        library = Library.random(system.files, placement.file_bits, seed=seed, trial=trial)
+        library = Library((placement.file_bits,) * system.files, streams)
     request = Request(placement, draw_demands(system, demands, streams), streams, checks.effort(effort))
     with thread_limit(threads):
         return run_trial(library, request, check_scheme(scheme))[0]
@@ -68,31 +69,29 @@ def run_trial(
     library: Library, request: Request, scheme: SchemeLike, step: Callable[[], object] = lambda: None
 ) -> tuple[Trial, Broadcast]:
     """The trial and what it sent. `step` is called after each stage before decoding, and then after each user."""
-    placement, seconds = request.placement, dict[str, float]()
+    placement = request.placement
     placement.check_library(library)
-    limits.check_trial(placement.system, placement.file_bits, placement.packet_bits, scheme, request.demands)
+    limits.check_trial(placement.system, placement.file_bits, placement.packet_bits, scheme, request.demands, request.effort)
+    times = [time.perf_counter()]
 
-    @contextmanager
-    def stage(name: str) -> Iterator[None]:
-        start = time.perf_counter()
-        yield
-        seconds[name] = time.perf_counter() - start
-        if name != "decode":
-            step()
+    def end_stage() -> None:
+        times.append(time.perf_counter())
+        step()
 
-    with stage("place"):
-        library.store(request.files)
-        placement.draw(request.files)
-    with stage("index"):
-        if scheme in limits.INDEXED:
-            _ = request.subfiles
-    with stage("plan"):
-        plan = make_plan(scheme, request)
-    with stage("encode"):
-        broadcast = Broadcast.send(library, request, plan)
-    with stage("decode"):
-        problems = verify(library, broadcast, step)
-        bound = lower_bound_bits(placement, request.demands)
+    store = library.store(request.files)
+    placement.draw(request.files)
+    end_stage()
+    if scheme in limits.INDEXED:
+        _ = request.subfiles
+    end_stage()
+    plan = make_plan(scheme, request)
+    end_stage()
+    store = store if plan.files == request.files else library.store(plan.files)
+    broadcast = Broadcast.send(store, request, plan)
+    end_stage()
+    problems = verify(store, broadcast, step)
+    bound = lower_bound_bits(placement, request.demands)
+    times.append(time.perf_counter())
     seed, number = request.streams.seed, request.streams.trial
     trial = Trial(
         system=placement.system,
@@ -107,27 +106,26 @@ def run_trial(
         lower_bound_bits=bound,
         decoded=tuple(problem is None for problem in problems),
         failures=tuple(f"{problem} (seed {seed}, trial {number})" for problem in problems if problem),
-        seconds=seconds,
+        seconds={stage: stop - start for stage, (start, stop) in zip(STAGES, pairwise(times), strict=True)},
     )
     return trial, broadcast
 
 
-def verify(library: Library, broadcast: Broadcast, step: Callable[[], object] = lambda: None) -> list[str | None]:
+def verify(library: Store, broadcast: Broadcast, step: Callable[[], object] = lambda: None) -> list[str | None]:
     """Let each user decode from a cache of its own, and compare with the library. None stands for success."""
     placement, files = broadcast.placement, broadcast.plan.files
-    store = library.store(files)
 
     def check(user: int) -> str | None:
         file = broadcast.demands[user]
         try:
             # Only the files that the messages draw on can matter, so the others are neither drawn nor cached.
-            decoded = broadcast.decode_words(Cache.fill(placement, user, files, store))
+            decoded = broadcast.decode_words(Cache.fill(placement, user, files, library))
         except DecodeError as error:
             return str(error)
         finally:
             step()
-        original = store.words[store.rows[files.index(file)]]
-        if (decoded == original).all():
+        original = library.words[library.rows[files.index(file)]]
+        if not np.count_nonzero(decoded != original):
             return None
         return f"user {user + 1}: {int(np.bitwise_count(decoded ^ original).sum()):,} bits of W[{file + 1}] are wrong"
 

@@ -1,10 +1,12 @@
 """The subfile index: the non-empty W_{i,V} of some files, where V is the set of users that cache them."""
 
 from collections.abc import Iterable, Sequence
+from itertools import accumulate
+from typing import Any
 
 import numpy as np
 
-from simcache.bits import Indices, Integers, Words, clear_tail, running_total, words_for
+from simcache.bits import Indices, Integers, Words, words_for
 from simcache.kernels import splitting
 from simcache.kernels.messages import Layout, Store, scatter
 from simcache.kernels.sets import find_small, find_without
@@ -12,7 +14,7 @@ from simcache.kernels.sorting import transpose
 from simcache.limits import splits_by_words
 from simcache.pieces import NO_ORDER, Pieces, check_piece_count
 from simcache.placement import Placement, members
-from simcache.threads import spread
+from simcache.threads import spread, spread_range
 
 
 def subfile_name(file: int, users: Iterable[int]) -> str:
@@ -28,17 +30,24 @@ class Subfiles(Pieces):
     """Pieces that are subfiles. They are numbered by file, and then by V read as a binary number."""
 
     def _set(self, found: list[tuple[Words, Integers]], order: Indices) -> None:
-        """Number the subfiles, given each file's sets and their lengths in bits."""
+        """Number the subfiles, given each file's sets and the bit at which each ends once the file is arranged."""
         placement = self.placement
-        self.bounds = running_total(np.array([len(lengths) for _, lengths in found]))
-        self.sets: Words = np.concatenate([sets for sets, _ in found])
-        starts = running_total(np.concatenate([lengths for _, lengths in found]))
+        self._bounds = list(accumulate((len(ends) for _, ends in found), initial=0))
+        self.sets: Words = np.empty((self._bounds[-1], words_for(placement.system.users)), np.uint64)
+        starts = np.zeros(len(self.sets) + 1, np.int64)
+
+        def copy(slot: int) -> None:
+            first, stop = self.span(slot)
+            self.sets[first:stop] = found[slot][0]
+            np.add(found[slot][1], slot * placement.file_bits, out=starts[first + 1 : stop + 1], dtype=np.int64)
+
+        spread(copy, range(len(found)), bits=64 * len(starts))
         found.clear()
         self.layout = Layout(placement.file_bits, placement.packet_bits, 0, starts, order)
         self._holders = transpose(self.sets, placement.system.users)
 
     def span(self, slot: int) -> tuple[int, int]:
-        return int(self.bounds[slot]), int(self.bounds[slot + 1])
+        return self._bounds[slot], self._bounds[slot + 1]
 
     def held(self, user: int) -> Words:
         return self._holders[user]
@@ -49,7 +58,7 @@ class Subfiles(Pieces):
     def small(self) -> Indices:
         """A row for each slot: in column k the piece W_{i,{k}}, in the last W_{i,∅}, and -1 where that is empty."""
         table = np.full((len(self.files), self.placement.system.users + 1), -1, np.int32)
-        find_small(self.sets, self.bounds, table)
+        find_small(self.sets, np.array(self._bounds), table)
         return table
 
     def wanted(self, demands: Sequence[int], smallest: int) -> tuple[Indices, Integers]:
@@ -69,7 +78,7 @@ class _SplitSubfiles(Subfiles):
         super().__init__(placement, files)
         users, self._words = placement.system.users, words_for(placement.file_bits) + splitting.SPARE
         self._levels = np.empty((len(files), users, self._words), np.uint64)
-        self._zeros = np.empty((len(files), users), np.int64)
+        self._zeros, self._in_order = np.empty((len(files), users), np.int64), np.arange(len(files))
 
         def index(slot: int) -> tuple[Words, Integers]:
             counts, masks = np.empty(1 << users, np.int64), placement.masks(files[slot])
@@ -77,7 +86,7 @@ class _SplitSubfiles(Subfiles):
                 masks, placement.file_bits, self._row(), self._levels[slot], self._zeros[slot], counts
             )
             sets = counts.nonzero()[0]
-            return sets.view(np.uint64)[:, None], counts[sets]
+            return sets.view(np.uint64)[:, None], np.add.accumulate(counts[sets])
 
         self._set(spread(index, range(len(files)), bits=64 * self._levels.size), NO_ORDER)
 
@@ -87,19 +96,17 @@ class _SplitSubfiles(Subfiles):
     def arrange(self, store: Store) -> Store:
         out = np.empty((len(self.files), self._words), np.uint64)
 
-        def arrange_file(slot: int) -> None:
-            source = store.words[store.rows[slot]]
-            splitting.arrange(source, self.layout.size, self._levels[slot], self._zeros[slot], self._row(), out[slot])
+        def arrange_files(first: int, stop: int) -> None:
+            size, scratch = self.layout.size, self._row()
+            splitting.arrange(store.words, store.rows, first, stop, size, self._levels, self._zeros, scratch, out)
 
-        spread(arrange_file, range(len(out)), bits=64 * self._levels.size)
-        return Store(out, np.arange(len(out)))
+        spread_range(arrange_files, len(out), bits=64 * self._levels.size)
+        return Store(out, self._in_order)
 
     def complete(self, slot: int, learned: Words, partial: Words) -> Words:
         out = self._row()
-        splitting.restore(learned, self.layout.size, self._levels[slot], self._zeros[slot], self._row(), out)
-        file = clear_tail(out[: len(partial)], self.layout.size)
-        file |= partial
-        return file
+        splitting.restore(learned, slot, self.layout.size, self._levels, self._zeros, partial, out)
+        return out[: len(partial)]
 
 
 class _SortedSubfiles(Subfiles):
@@ -111,14 +118,14 @@ class _SortedSubfiles(Subfiles):
         check_piece_count(len(files) * min(packets, 1 << users))
         order = np.empty((len(files), packets), np.int32)
 
-        def index(slot: int) -> tuple[Words, Integers]:
+        def index(slot: int) -> tuple[Words, Any]:
             sets, order[slot], starts = placement.sort_packets(files[slot])
-            lengths = np.diff(starts).astype(np.int64) * width
-            if short := packets * width - placement.file_bits:
-                lengths[order[slot, starts[1:] - 1] == packets - 1] -= short
-            return sets, lengths
+            if width == 1:
+                return sets, starts[1:].copy()
+            past_last_packet = starts[1:] > order[slot].argmax()  # that one may be short
+            return sets, starts[1:] * np.int64(width) - past_last_packet * (packets * width - placement.file_bits)
 
-        task_bytes = packets * (8 * words_for(users) + 24)
+        task_bytes = packets * (8 * words_for(users) + 40)
         self._set(spread(index, range(len(files)), bits=64 * order.size, task_bytes=task_bytes), order)
 
     def complete(self, slot: int, learned: Words, partial: Words) -> Words:

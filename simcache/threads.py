@@ -58,3 +58,11 @@ def spread(task: Callable[[Item], Result], items: Iterable[Item], *, bits: int, 
     if bits < _WORTH_A_THREAD or _limit.get() == 0:
         return [task(item) for item in items]
     return list(_pool(side_by_side(task_bytes)).map(task, items))
+
+
+def spread_range(task: Callable[[int, int], object], count: int, *, bits: int) -> None:
+    """Like `spread` over range(count), for a task that takes a start and a stop. A small job is one call."""
+    if bits < _WORTH_A_THREAD:
+        task(0, count)
+    else:
+        spread(lambda item: task(item, item + 1), range(count), bits=bits)

@@ -10,8 +10,8 @@ import numpy as np
 
 from simcache.bits import Indices, Integers, Words, running_total
 from simcache.delivery.plan import Plan, Request
-from simcache.delivery.xor import XorPlan, Xors
-from simcache.kernels.sets import cut_lists, join_lists
+from simcache.delivery.xor import NO_XORS, XorPlan, Xors
+from simcache.kernels.sets import collect_runs, cut_lists, join_lists
 from simcache.kernels.sorting import group
 from simcache.threads import spread
 
@@ -22,8 +22,8 @@ def plan(request: Request) -> Plan:
     return XorPlan("subset", request.subfiles, *messages_for_sets(request, smallest=1))
 
 
-def messages_for_sets(request: Request, smallest: int) -> tuple[Xors, list[Indices]]:
-    """The non-empty messages of the sets with at least `smallest` users, and each user's own among them.
+def messages_for_sets(request: Request, smallest: int, before: Xors = NO_XORS) -> tuple[Xors, list[Indices]]:
+    """After `before`, the non-empty messages of the sets of at least `smallest` users; and each user's own of those.
 
     The sets are never enumerated. Each subfile W_{d_k,V} that user k lacks names the set V ∪ {k}, and sorting by
     that set brings the terms of a message together. Messages go in ascending order of S, read as a binary number.
@@ -31,25 +31,26 @@ def messages_for_sets(request: Request, smallest: int) -> tuple[Xors, list[Indic
     sets, users = request.subfiles.sets, len(request.demands)
     wanted, bounds = request.subfiles.wanted(request.demands, smallest - 1)
     cuts = _cut_into_batches(sets, wanted, bounds)
-    terms, numbers = np.empty_like(wanted), np.empty_like(wanted)
+    terms, numbers = np.empty(len(before.terms) + len(wanted), np.int32), np.empty_like(wanted)
+    terms[: len(before.terms)] = before.terms
+    filled = [sum(cut) for cut in cuts.tolist()]
+    filled = [len(before.terms) + total - filled[0] for total in filled]
 
     def sort_batch(batch: int) -> Integers:
-        at, size = int((cuts[batch] - cuts[0]).sum()), int((cuts[batch + 1] - cuts[batch]).sum())
+        at, size = filled[batch], filled[batch + 1] - filled[batch]
         places, audiences = np.empty(size, np.int32), np.empty((size, sets.shape[1]), np.uint64)
         join_lists(sets, wanted, cuts[batch], cuts[batch + 1], places, audiences)
         order, starts = group(audiences, users)
-        places = places.take(order)
-        terms[at : at + size] = wanted.take(places)
-        numbers[places] = np.arange(len(starts) - 1, dtype=np.int32).repeat(starts[1:] - starts[:-1])
-        return starts[:-1] + np.int64(at)
+        collect_runs(wanted, places, order, starts, before.total, terms[at:], numbers)
+        return np.add(starts[:-1], at, dtype=np.int64)
 
     firsts = spread(sort_batch, range(len(cuts) - 1), bits=64 * len(wanted))
     inboxes = [numbers[start:stop] for start, stop in pairwise(bounds.tolist())]
-    if len(firsts) > 1:  # each batch numbered its messages from 0
+    if len(firsts) > 1:  # each batch numbered its messages as if it were the first
         earlier = running_total(np.array([len(batch) for batch in firsts[:-1]])).astype(np.int32)
         for inbox, sizes in zip(inboxes, np.diff(cuts, axis=0).T, strict=True):
             inbox += earlier.repeat(sizes)
-    return Xors(np.concatenate([*firsts, bounds[-1:]]), terms), inboxes
+    return Xors(np.concatenate([before.firsts[:-1], *firsts, filled[-1:]]), terms), inboxes
 
 
 def _cut_into_batches(sets: Words, wanted: Indices, bounds: Integers) -> Integers:

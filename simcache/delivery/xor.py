@@ -28,21 +28,19 @@ class Xors(NamedTuple):
     def total(self) -> int:
         return len(self.firsts) - 1
 
-    def then(self, other: "Xors") -> "Xors":
-        firsts = np.concatenate((self.firsts[:-1], other.firsts))
-        firsts[self.total :] += len(self.terms)
-        return Xors(firsts, np.concatenate((self.terms, other.terms)))
-
     def measured(self, pieces: Pieces) -> Messages:
         messages = Messages(self.firsts, self.terms, np.empty(len(self.firsts), np.int64))
         measure(pieces.layout, messages)
         return messages
 
 
+NO_XORS = Xors(np.zeros(1, np.int64), np.empty(0, np.int32))
+
+
 class XorPlan(Plan):
     """XOR messages in named parts.
 
-    Every user tries the first `common` messages. Of the others, user k tries those in inboxes[k], counted from there.
+    Every user tries the first `common` messages. Of the others, user k tries those in inboxes[k].
     The inboxes only save time: a wrong one makes decoding fail, never succeed.
     """
 
@@ -58,7 +56,7 @@ class XorPlan(Plan):
     ) -> None:
         self.scheme, self.pieces, self.files = scheme, pieces, pieces.files
         self.table = xors.measured(pieces)
-        self._inboxes, self._common = inboxes, common
+        self._inboxes, self._common = inboxes, np.arange(common, dtype=np.int32)
         counts = counts or {scheme: xors.total}
         self._spans = dict(zip(counts, pairwise(accumulate(counts.values(), initial=0)), strict=True))
         offsets = self.table.offsets
@@ -84,8 +82,7 @@ class XorPlan(Plan):
 
     def solve(self, decoder: "Decoder", payload: Words) -> Indices:
         """Give the decoder its messages. Returns those on which it stalled."""
-        common = np.arange(self._common, dtype=np.int32)
-        return decoder.peel(self.table, payload, np.concatenate((common, self._inboxes[decoder.user] + self._common)))
+        return decoder.peel(self.table, payload, np.concatenate((self._common, self._inboxes[decoder.user])))
 
     def messages(self) -> Iterator[tuple[str, int, int, str]]:
         firsts, terms, offsets = self.table
@@ -105,7 +102,7 @@ class Decoder:
         store, held = pieces.arrange(cache.store(pieces.files)), pieces.held(cache.user)
         learned = np.zeros((len(pieces.files), words_for(pieces.layout.size) + SPARE), np.uint64)
         self.known = held.copy()
-        self._knowledge = Knowledge(store, held, self.known, learned)
+        self._knowledge = Knowledge(store, held, self.known, learned, *self._span)
 
     @property
     def done(self) -> bool:
@@ -114,11 +111,7 @@ class Decoder:
 
     def peel(self, messages: Messages, payload: Words, pending: Indices) -> Indices:
         """Solve messages with one unknown term until the file is whole or none is left. Returns the rest."""
-        while True:
-            stuck = peel(self.layout, self._knowledge, messages, payload, pending)
-            if stuck == len(pending) or self.done:
-                return pending[:stuck]
-            pending = pending[:stuck][::-1].copy()  # chains are walked both ways
+        return pending[: peel(self.layout, self._knowledge, messages, payload, pending)]
 
     def residues(self, messages: Messages, chosen: Indices, payload: Words) -> Words:
         """For messages of one packet each, what is left once the known terms are cancelled."""

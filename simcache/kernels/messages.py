@@ -6,8 +6,10 @@ import numpy as np
 
 from simcache.bits import Indices, Integers, Words
 from simcache.kernels.jit import helper, kernel
-from simcache.kernels.strings import flip_bit, get_bit, read, xor_range, xor_word
-from simcache.kernels.word import ONE, ZERO, popcount
+from simcache.kernels.strings import count_ones, flip_bit, get_bit, read, xor_range, xor_word
+from simcache.kernels.word import ONE, ZERO, popcount, prefetch
+
+_AHEAD = 4  # messages
 
 
 class Layout(NamedTuple):
@@ -41,13 +43,15 @@ class Store(NamedTuple):
 class Knowledge(NamedTuple):
     """A decoder's state. `held` flags the pieces in its store, and `known` those and the ones that it has worked out.
 
-    Those are in `learned`, whose rows are the strings with their packets in order.
+    Those are in `learned`, whose rows are the strings with their packets in order. It wants the pieces first:stop.
     """
 
     store: Store
     held: Words
     known: Words
     learned: Words
+    first: int
+    stop: int
 
 
 class Messages(NamedTuple):
@@ -135,26 +139,49 @@ def _xor_residue(
             _xor_run(out, at, user.learned[string], start, min(length, term_length))
 
 
+@helper
+def _look_ahead(layout: Layout, user: Knowledge, messages: Messages, payload: Words, coming: Indices) -> None:
+    """One user's messages lie far apart in memory. Follow their chains of indices early, a link at each distance."""
+    prefetch(messages.firsts, coming[4 * _AHEAD])
+    prefetch(messages.offsets, coming[4 * _AHEAD])
+    prefetch(messages.terms, messages.firsts[coming[3 * _AHEAD]])
+    prefetch(payload, messages.offsets[coming[3 * _AHEAD]] >> 6)
+    if len(layout.order):
+        for t in range(messages.firsts[coming[2 * _AHEAD]], messages.firsts[coming[2 * _AHEAD] + 1]):
+            prefetch(layout.starts, messages.terms[t])
+            prefetch(user.known, messages.terms[t] >> 6)
+            prefetch(user.held, messages.terms[t] >> 6)
+        for t in range(messages.firsts[coming[_AHEAD]], messages.firsts[coming[_AHEAD] + 1]):
+            prefetch(layout.order, layout.starts[messages.terms[t]] // layout.width)
+
+
 @kernel
 def peel(layout: Layout, user: Knowledge, messages: Messages, payload: Words, pending: Indices) -> int:
-    """Go once through the pending messages, and solve each that has exactly one unknown term.
+    """Solve the pending messages that have exactly one unknown term, until the wanted pieces are known or none has.
 
     Messages with more unknown terms move to the front of `pending`; returns their number.
     """
-    stuck = 0
-    for m in pending:
-        unknown, target = 0, 0
-        for t in range(messages.firsts[m], messages.firsts[m + 1]):
-            if not get_bit(user.known, messages.terms[t]):
-                unknown, target = unknown + 1, messages.terms[t]
-        if unknown > 1:
-            pending[stuck] = m
-            stuck += 1
-        elif unknown:
-            string, at, length = _locate(layout, target)
-            _xor_residue(user.learned[string], at, length, layout, user, messages, m, payload)
-            flip_bit(user.known, target)
-    return stuck
+    while True:
+        stuck = 0
+        for i, m in enumerate(pending):
+            if i + 4 * _AHEAD < len(pending):
+                _look_ahead(layout, user, messages, payload, pending[i:])
+            unknown, target = 0, 0
+            for t in range(messages.firsts[m], messages.firsts[m + 1]):
+                if not get_bit(user.known, messages.terms[t]):
+                    unknown, target = unknown + 1, messages.terms[t]
+            if unknown > 1:
+                pending[stuck] = m
+                stuck += 1
+            elif unknown:
+                string, at, length = _locate(layout, target)
+                _xor_residue(user.learned[string], at, length, layout, user, messages, m, payload)
+                flip_bit(user.known, target)
+        if stuck == len(pending) or count_ones(user.known, user.first, user.stop) == user.stop - user.first:
+            return stuck
+        pending = pending[:stuck]
+        for i in range(stuck // 2):  # chains are walked both ways
+            pending[i], pending[stuck - 1 - i] = pending[stuck - 1 - i], pending[i]
 
 
 @kernel

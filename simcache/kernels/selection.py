@@ -1,9 +1,9 @@
 """Taking the packets that a mask selects out of a bit string, and putting them back."""
 
-from simcache.bits import Words
+from simcache.bits import Integers, Words
 from simcache.kernels.jit import kernel
 from simcache.kernels.strings import read, xor_range, xor_word
-from simcache.kernels.word import ONE, deposit, extract, lowest, popcount
+from simcache.kernels.word import ONE, ZERO, deposit, extract, lowest, popcount
 
 
 @kernel
@@ -21,6 +21,16 @@ def compress(source: Words, mask: Words, width: int, out: Words) -> None:
             xor_range(out, at, source, start, min(width, 64 * len(source) - start))
             at += width
             chosen &= chosen - ONE
+
+
+@kernel
+def keep(words: Words, rows: Integers, s: int, mask: Words, width: int, out: Words) -> None:
+    """Copy the selected packets of words[rows[s]] to out[s]: single bits in place, larger packets side by side."""
+    source, target = words[rows[s]], out[s]
+    for w in range(len(target)):
+        target[w] = source[w] & mask[w] if width == 1 else ZERO
+    if width > 1:
+        compress(source, mask, width, target)
 
 
 @kernel

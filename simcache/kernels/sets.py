@@ -80,6 +80,35 @@ def join_lists(sets: Words, rows: Indices, starts: Integers, stops: Integers, pl
             at += 1
 
 
+@kernel
+def collect_runs(
+    rows: Indices, places: Indices, order: Indices, starts: Indices, first: int, out: Indices, numbers: Indices
+) -> None:
+    """Once the joined sets are grouped, list their rows in that order, and number each place by its run."""
+    for run in range(len(starts) - 1):
+        for at in range(starts[run], starts[run + 1]):
+            place = places[order[at]]
+            out[at], numbers[place] = rows[place], first + run
+
+
+@kernel
+def look_up_pairs(table: Indices, pairs: Integers, firsts: Integers, out: Indices, tally: Integers) -> None:
+    """Each row of `pairs` is two (row, column) of `table` and a kind. List the entries that are not negative.
+
+    Pair number p among those that have any gets out[firsts[p]:firsts[p + 1]], and counts in tally[kind].
+    """
+    filled = kept = firsts[0] = 0
+    for pair in pairs:
+        for side in (0, 2):
+            if pair[side] >= 0 and table[pair[side], pair[side + 1]] >= 0:
+                out[filled] = table[pair[side], pair[side + 1]]
+                filled += 1
+        if filled > firsts[kept]:
+            kept += 1
+            firsts[kept] = filled
+            tally[pair[4]] += 1
+
+
 @helper
 def _probe(sets: Words, table: Indices, members: Words) -> int:
     """The entry of the hash table that holds the row equal to `members`, or the free one where it would go."""

@@ -2,10 +2,12 @@
 
 import numpy as np
 
-from simcache.bits import Indices, Integers, Words, words_for
+from simcache.bits import Indices, Words, words_for
 from simcache.kernels.jit import kernel
-from simcache.kernels.word import ZERO, low_bits
+from simcache.kernels.strings import read
+from simcache.kernels.word import ALL, ONE, ZERO, low_bits, prefetch
 
+_AHEAD = 48  # keys
 _LANES = 8  # squares of 64 by 64 bits that are transposed side by side, one to a vector lane
 
 
@@ -43,38 +45,55 @@ def transpose(matrix: Words, columns: int) -> Words:
 
 
 @kernel
-def _sort_by_digit(
-    keys: Words, low: int, order: Indices, digits: Indices, places: Integers, reordered: Indices
-) -> bool:
-    """One pass of a radix sort, on the digit that starts at bit `low`. Returns False if all the keys share it."""
-    for digit in range(len(places)):
-        places[digit] = 0
-    for i in range(len(keys)):
-        digits[i] = keys[i, low >> 6] >> (low & 63) & np.uint64(len(places) - 1)
-        places[digits[i]] += 1
-    if places[digits[0]] == len(keys):
+def _sort_by_bits(words: Words, low: int, places: Indices, out: Words) -> bool:
+    """Sort by the bits from `low` on that index `places`, keeping the order of ties. False if all are ties."""
+    mask = np.uint64(len(places) - 1)
+    for value in range(len(places)):
+        places[value] = 0
+    for word in words:
+        places[word >> low & mask] += 1
+    if places[words[0] >> low & mask] == len(words):
         return False
     total = 0
-    for digit in range(len(places)):
-        places[digit], total = total, total + places[digit]
-    for i in range(len(order)):
-        digit = digits[order[i]]
-        reordered[places[digit]] = order[i]
-        places[digit] += 1
+    for value in range(len(places)):
+        places[value], total = total, total + places[value]
+    for word in words:
+        out[np.uint32(places[word >> low & mask])] = word
+        places[word >> low & mask] += 1
     return True
 
 
 @kernel
-def _find_runs(keys: Words, order: Indices, starts: Indices) -> int:
-    starts[0], runs = 0, 1
-    for i in range(1, len(order)):
-        change = ZERO
-        for w in range(keys.shape[1]):
-            change |= keys[order[i], w] ^ keys[order[i - 1], w]
-        starts[runs] = i
-        runs += change != ZERO
-    starts[runs] = len(order)
-    return runs
+def _group(keys: Words, key_bits: int, step: int, places: Indices, scratch: Words, order: Indices, starts: Indices) -> int:
+    """A radix sort. Fetching keys out of order is its dear part, so several passes' worth of each is fetched at once.
+
+    Such a digit travels in one word with its key's place in `items`, which has the row and the run so far.
+    """
+    count, tagged, spare, items = len(keys), scratch[0], scratch[1], scratch[2]
+    shift = 1
+    while count >> shift:
+        shift += 1
+    digit_bits, runs = (64 - shift) // step * step, ZERO
+    for i in range(count):
+        items[i] = i
+    for low in range(0, key_bits, digit_bits):
+        length = min(digit_bits, key_bits - low)
+        for i in range(count):
+            prefetch(keys, np.int64(np.uint32(items[min(i + _AHEAD, count - 1)])) * keys.shape[1])
+            tagged[i] = read(keys[np.uint32(items[i])], low, length) << shift | np.uint64(i)
+        for bit in range(0, length, step):
+            if _sort_by_bits(tagged, shift + bit, places, spare):
+                tagged, spare = spare, tagged
+        runs, digit, run = ZERO, ALL, ALL
+        for i in range(count):
+            item = items[tagged[i] & low_bits(shift)]
+            runs += np.uint64((tagged[i] >> shift != digit) | (item >> 32 != run))
+            digit, run, spare[i] = tagged[i] >> shift, item >> 32, runs << 32 | item & low_bits(32)
+        items, spare = spare, items
+    for i in range(count - 1, -1, -1):
+        order[i], starts[(items[i] >> 32) - ONE] = np.uint32(items[i]), i
+    starts[runs] = count
+    return int(runs)
 
 
 def group(keys: Words, key_bits: int) -> tuple[Indices, Indices]:
@@ -83,12 +102,9 @@ def group(keys: Words, key_bits: int) -> tuple[Indices, Indices]:
     Returns the sorted order, and where in it each run of equal keys starts, with the total at the end.
     """
     count = len(keys)
-    order, spare, starts = np.arange(count, dtype=np.int32), np.empty(count, np.int32), np.zeros(count + 1, np.int32)
+    order, starts = np.empty(count, np.int32), np.zeros(count + 1, np.int32)
     if not count:
         return order, starts
-    digit_bits = 16 if count >> 15 else 8
-    digits, places = np.empty(count, np.uint16), np.empty(1 << digit_bits, np.int32)
-    for low in range(0, key_bits, digit_bits):
-        if _sort_by_digit(keys, low, order, digits, places, spare):
-            order, spare = spare, order
-    return order, starts[: _find_runs(keys, order, starts) + 1]
+    step = min(14, max(4, count.bit_length() - 2))
+    runs = _group(keys, key_bits, step, np.empty(1 << step, np.int32), np.empty((3, count), np.uint64), order, starts)
+    return order, starts[: runs + 1]

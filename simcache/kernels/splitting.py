@@ -10,7 +10,7 @@ import numpy as np
 from simcache.bits import Integers, Words
 from simcache.kernels.jit import helper, kernel
 from simcache.kernels.strings import count_ones, read, xor_word
-from simcache.kernels.word import ZERO, deposit, extract, load, load_byte, popcount, store
+from simcache.kernels.word import ZERO, deposit, extract, load, load_byte, low_bits, popcount, store
 
 SPARE = 2
 
@@ -67,8 +67,8 @@ def _merge(source: Words, mask: Words, size: int, zeros: int, out: Words) -> Non
         left, right = left + _STEP - np.uint64(popcount(chosen)), right + np.uint64(popcount(chosen))
 
 
-@kernel
-def arrange(source: Words, size: int, levels: Words, zeros: Integers, scratch: Words, out: Words) -> None:
+@helper
+def _arrange(source: Words, size: int, levels: Words, zeros: Integers, scratch: Words, out: Words) -> None:
     """Sort `source` into `out` through all the levels, of which there is at least one."""
     for level in range(len(levels)):
         target = out if (len(levels) - level) & 1 else scratch
@@ -77,12 +77,24 @@ def arrange(source: Words, size: int, levels: Words, zeros: Integers, scratch: W
 
 
 @kernel
-def restore(source: Words, size: int, levels: Words, zeros: Integers, scratch: Words, out: Words) -> None:
-    """The inverse of `arrange`, but for stray ones past the end. `source` needs spare words too."""
-    for level in range(len(levels) - 1, -1, -1):
-        target = scratch if level & 1 else out
-        _merge(source, levels[level], size, zeros[level], target)
-        source = target
+def arrange(
+    words: Words, rows: Integers, first: int, stop: int, size: int, levels: Words, zeros: Integers, scratch: Words, out: Words
+) -> None:
+    """Sort each string s from `first` up to `stop`, which is words[rows[s]], through levels[s] into out[s]."""
+    for s in range(first, stop):
+        _arrange(words[rows[s]], size, levels[s], zeros[s], scratch, out[s])
+
+
+@kernel
+def restore(source: Words, s: int, size: int, levels: Words, zeros: Integers, extra: Words, out: Words) -> None:
+    """Undo the sorting of string s, which has spare words and is overwritten, and OR it with `extra` into `out`."""
+    target = out
+    for level in range(levels.shape[1] - 1, -1, -1):
+        _merge(source, levels[s, level], size, zeros[s, level], target)
+        source, target = target, source
+    for w in range(len(extra)):
+        out[w] = source[w] | extra[w]
+    out[len(extra) - 1] &= low_bits(size - 64 * (len(extra) - 1))
 
 
 @kernel
@@ -93,7 +105,7 @@ def build_levels(planes: Words, size: int, scratch: Words, levels: Words, zeros:
         levels[0, w] = planes[0, w] if w < planes.shape[1] else ZERO
     for level in range(len(planes)):
         if level:
-            arrange(planes[level], size, levels[:level], zeros, scratch, levels[level])
+            _arrange(planes[level], size, levels[:level], zeros, scratch, levels[level])
         start, zeros[level] = 0, 0
         for key in range(1 << level):
             ones = count_ones(levels[level], start, start + counts[key])

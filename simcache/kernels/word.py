@@ -68,6 +68,20 @@ def store(_: Any, words: Any, offset: Any, word: Any) -> Any:
 
 
 @intrinsic
+def prefetch(_: Any, array: Any, index: Any) -> Any:
+    """Start to load an element into the processor's cache. Any index is safe."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        element = builder.gep(context.make_array(array)(context, builder, args[0]).data, [args[1]])
+        address, small = builder.bitcast(element, cgutils.voidptr_t), cgutils.int32_t
+        kind = ir.FunctionType(ir.VoidType(), [address.type, small, small, small])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [address, small(0), small(3), small(1)])  # to read, to keep, as data
+
+    return types.void(array, types.int64), generate
+
+
+@intrinsic
 def first_common(_: Any, words: Any, rows: Any, at: Any) -> Any:
     """AND the LINE words from word rows[i] + at on, over all i. Return the place of the first one; 64·LINE if none.
 
