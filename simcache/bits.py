@@ -25,8 +25,7 @@ def reverse_bytes(words: Words) -> None:
 
 
 def to_bitarray(words: Words, length: int) -> bitarray:
-    bits = bitarray(endian="big")
-    bits.frombytes(words.view(np.uint8)[: (length + 7) >> 3].data)
+    bits = bitarray(buffer=words.data, endian="big")[: length + -length % 8]
     bits.bytereverse()
     del bits[length:]
     return bits

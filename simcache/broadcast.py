@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from bitarray import bitarray
 
-from simcache import checks, limits
+from simcache import checks
 from simcache.bits import Words, from_bitarray, to_bitarray, words_for
 from simcache.cache import Cache
 from simcache.delivery import make_plan
@@ -107,7 +107,7 @@ def deliver(
     placement.check_library(library)
     streams, scheme = Streams(seed, trial), check_scheme(scheme)
     request = Request(placement, draw_demands(placement.system, demands, streams), streams, checks.effort(effort))
-    limits.check_trial(placement.system, placement.file_bits, placement.packet_bits, scheme, request.demands, request.effort)
+    request.check(scheme)
     plan = make_plan(scheme, request)
     return Broadcast.send(library.store(plan.files), request, plan)
 

@@ -23,7 +23,8 @@ MAX_FILE_BITS = 2**40
 MAX_PACKETS = 2**30
 MAX_PREDICTED_BITS = 2**100
 MAX_SEED = 2**64 - 1
-MAX_TRIALS = 10_000_000
+MAX_TRIALS = 1_000_000
+MAX_POINTS = 100_000  # in a sweep
 MAX_EFFORT = 64
 MAX_DIGITS = 400  # in a number that is typed, and in its exponent
 
@@ -34,15 +35,13 @@ _NUMBER = re.compile(rf"[-+]?(?:\d+/\d+|{_DECIMAL})", re.ASCII)
 def shown(value: Any) -> str:
     """A value as it can safely stand in an error message: short, and with control characters escaped."""
     if isinstance(value, numbers.Rational) and not isinstance(value, bool):
-        if max(abs(value.numerator), value.denominator) < 10**20:
-            return str(value)
-        return f"about {Decimal(int(value.numerator)) / int(value.denominator):.3g}" if _modest(value) else "that long"
+        numerator, denominator = int(value.numerator), int(value.denominator)
+        bits = max(numerator.bit_length(), denominator.bit_length())
+        if bits > 10_000:
+            return "a number with thousands of digits"
+        return str(value) if bits <= 66 else f"about {Decimal(numerator) / denominator:.3g}"
     text = repr(value)
     return text if len(text) <= 60 else f"{text[:57]}..."
-
-
-def _modest(value: numbers.Rational) -> bool:
-    return int(max(abs(value.numerator), value.denominator)).bit_length() < 10_000
 
 
 def printable(text: object) -> str:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from simcache import checks
 from simcache.streams import Purpose, Streams, word
-from simcache.system import System, number_text
+from simcache.system import System
 
 Demands: TypeAlias = tuple[int, ...]
 DemandsLike: TypeAlias = Iterable[int] | str | None
@@ -30,7 +30,7 @@ def check_demands(system: System, demands: DemandsLike) -> Demands | str:
         exponent = checks.exact(rule[5:], "the Zipf exponent of the demands")
         if not 0 <= exponent <= _MAX_ZIPF:
             raise ValueError(f"the Zipf exponent must lie between 0 and {_MAX_ZIPF}, not {checks.shown(rule[5:])}")
-        return f"zipf:{number_text(exponent)}"
+        return f"zipf:{float(exponent)!r}".removesuffix(".0")
     files = checks.listed(demands, "the demands", checks.MAX_USERS)
     if len(files) != system.users:
         raise ValueError(f"there are {system.users} users but {len(files)} demands; give one file for each user")
@@ -64,13 +64,13 @@ def fixed_demands(system: System, demands: DemandsLike) -> Demands:
 @lru_cache(maxsize=4)
 def _popularity(files: int, rule: str) -> NDArray[np.float64]:
     """The chance of requesting one of the first 1, 2, ..., N files."""
-    exponent = 0.0 if rule == "uniform" else float(checks.exact(rule[5:], "the Zipf exponent"))
+    exponent = 0.0 if rule == "uniform" else float(rule[5:])
     weights = np.cumsum(np.arange(1.0, files + 1) ** -exponent)
     return weights / weights[-1]
 
 
 def groups_of(system: System, demands: Demands) -> dict[int, list[int]]:
-    """The paper's groups G_i: for each requested file, in ascending order, its requesters from the smallest cache up."""
+    """The paper's groups G_i: for each requested file, in order, its requesters from the smallest cache up."""
     groups: dict[int, list[int]] = {file: [] for file in sorted(set(demands))}
     for user in system.order:
         groups[demands[user]].append(user)

@@ -1,5 +1,6 @@
-"""Results that show as a table in a notebook."""
+"""How results are shown: as tables, in a terminal or a notebook, and the numbers in them."""
 
+import math
 from abc import ABC, abstractmethod
 from html import escape
 
@@ -12,7 +13,28 @@ class Tabular(ABC):
     def _repr_html_(self) -> str:
         caption, (heading, *rows) = self.table()
         body = "".join(_row("td", row) for row in rows)
-        return f"<table><caption>{escape(caption)}</caption><thead>{_row('th', heading)}</thead><tbody>{body}</tbody></table>"
+        head = f"<caption>{escape(caption)}</caption><thead>{_row('th', heading)}</thead>"
+        return f"<table>{head}<tbody>{body}</tbody></table>"
+
+
+def size_text(bits: int) -> str:
+    """A size in bits, exactly.
+
+    >>> size_text(64), size_text(2**20), size_text(10**6)
+    ('64', '2^20', '1,000,000')
+    """
+    return f"2^{bits.bit_length() - 1}" if bits >= 1024 and bits.bit_count() == 1 else f"{bits:,}"
+
+
+def rough_size_text(bits: int) -> str:
+    """A size in bits, rounded up to a power of two."""
+    return f"2^{math.ceil(math.log2(bits))}"
+
+
+def percent_above(value: float, reference: float) -> str:
+    if not reference:
+        return "-" if value else "+0.00 %"
+    return f"{round(100 * (value / reference - 1), 2) + 0.0:+.2f} %"
 
 
 def _row(tag: str, cells: list[str]) -> str:

@@ -1,8 +1,148 @@
-def splits_by_words(users, file_bits, packet_bits):
+"""What a trial will cost, worked out before it starts, so that one that cannot finish is refused at once.
+
+The memory estimate follows the arrays that the other modules allocate. `make bench` prints it beside measured peaks.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from simcache import memory
+from simcache.bits import words_for
+from simcache.demands import Demands, groups_of
+from simcache.schemes import SchemeLike
+from simcache.system import System
+from simcache.threads import side_by_side
+
+INDEXED = ("paper", "coded", "subset", "uncoded", "leader")  # the schemes that XOR subfiles
+DENSE_PACKETS = 1024  # up to here the band of `random` covers the file
+MAX_LEADER_LOOKUPS = 2**28
+_GREEDY_BLOCK = 2**14  # packets, at effort 1
+
+
+def splits_by_words(users: int, file_bits: int, packet_bits: int) -> bool:
+    """Are subfiles long enough that splitting whole words is quicker than sorting positions?"""
     return packet_bits == 1 and users <= 16 and 1 << users <= 4 * file_bits
-def check_leader_work(x): pass
-def check_trial(*a, **k): pass
-INDEXED = ("paper", "coded", "subset", "uncoded", "leader")
-DENSE_PACKETS = 1024
-def greedy_blocks(packets, effort): return max(1, packets // (2**14 * effort.bit_length()))
-def greedy_block_bytes(files, users, packets): return 1
+
+
+def greedy_blocks(packets: int, effort: int) -> int:
+    return max(1, packets // (_GREEDY_BLOCK * effort.bit_length()))
+
+
+def greedy_block_bytes(files: int, users: int, packets: int) -> int:
+    return (packets + 512) * (files * (32 * words_for(users) + 40) + 12 * users)
+
+
+def sorting_bytes(users: int, packets: int) -> int:
+    """The working memory for indexing one file by sorting."""
+    return packets * (8 * words_for(users) + 40)
+
+
+def decoding_bytes(files: int, file_bits: int) -> int:
+    """The working memory of one user: its cache and what it learns."""
+    return files * file_bits // 4
+
+
+class Job(NamedTuple):
+    """All that the cost of a trial depends on."""
+
+    system: System
+    file_bits: int
+    packet_bits: int
+    scheme: SchemeLike
+    demands: Demands
+    effort: int
+
+    @property
+    def packets(self) -> int:
+        return -(-self.file_bits // self.packet_bits)
+
+    @property
+    def lacking(self) -> list[float]:
+        return [1 - count / self.packets for count in self.system.cached_packets(self.file_bits, self.packet_bits)]
+
+    def check(self, local: bool = True) -> None:
+        """Raise ValueError if the trial is past a limit, or is to run here and would not fit in memory."""
+        users = self.system.users
+        if self.scheme == "leader":
+            check_leader_work(self._leader_lookups())
+        if local and users * (users + 64) * (self.file_bits + 512) > 1 << 25:  # smaller ones always fit
+            advice = "lower F or the number of users, or raise the packet size"
+            memory.require(self.peak_bytes(), f"one trial at F = {self.file_bits:,}", advice)
+
+    def peak_bytes(self) -> int:
+        """An estimate of the most memory that the trial holds at once, beyond what Python and numba take."""
+        users, files, packets, size = self.system.users, len(set(self.demands)), self.packets, self.file_bits / 8
+        lacking = self.lacking
+        sent = size * min(sum(lacking), files if self.scheme in ("paper", "random") else users)
+        kept, working = files * (size + users * packets / 8) + sent, 0.0
+        decoder = size * (3 + files * (1 if self.packet_bits == 1 else 1 - min(lacking)))
+        if self.scheme in INDEXED:
+            index, working, decoding = self._subfile_bytes(files, lacking)
+            kept, decoder = kept + index, decoder + decoding
+        elif self.scheme != "random":
+            terms = packets * sum(lacking)
+            block = greedy_block_bytes(files, users, packets // greedy_blocks(packets, self.effort))
+            kept, working = kept + 24 * terms, block * side_by_side(block)
+        if self.scheme in ("paper", "random"):
+            rivals = max(map(len, groups_of(self.system, self.demands).values()))
+            band = 4.5 + 3.5 * (rivals - 1).bit_length() * (1 - max(lacking))
+            decoder += 8 * band * packets * max(lacking)
+        decoders = min(users, side_by_side(decoding_bytes(files, self.file_bits)))
+        return int(kept + max(working, decoders * decoder))
+
+    def _subfile_bytes(self, files: int, lacking: list[float]) -> tuple[float, float, float]:
+        """What the index and the messages keep, what making them takes besides, and what each decoder adds."""
+        users, packets, size = self.system.users, self.packets, self.file_bits / 8
+        subfiles, row = _expected_subfiles(packets, lacking), 8 * words_for(users)
+        terms = sum(min(share * packets, subfiles * max(share, 0.5)) for share in lacking)
+        messages = min(terms, 2.0 ** min(users, 64))
+        kept = files * subfiles * (row + 8 + users / 8) + 8 * terms + 16 * messages
+        working = 4 * terms + 8 * messages + files * subfiles * row / 2
+        decoder = 8 * subfiles + files * subfiles / 8
+        if self.scheme in ("paper", "coded"):
+            kept += 100 * files * users
+        elif self.scheme == "leader":
+            kept += 4 * min(self._leader_lookups(), terms * users)
+            working += 12 * terms + messages * (2 * row + 24)
+            decoder += size * sum(lacking) / 2
+        if splits_by_words(users, self.file_bits, self.packet_bits):
+            return kept + files * users * size, working + (files + 2) * size, decoder + 2 * files * size
+        task = sorting_bytes(users, packets)
+        return kept + 4 * files * packets, max(working, task * min(files, side_by_side(task))), decoder
+
+    def _leader_lookups(self) -> float:
+        """About how many sent messages `leader` must look up to rebuild the unsent ones."""
+        lacking, groups = self.lacking, groups_of(self.system, self.demands).values()
+        wanted = self.packets * sum(lacking[user] for group in groups for user in group[1:])
+        factors = [lacking[leader] * (1 + sum(1 - lacking[user] for user in others)) for leader, *others in groups]
+        if not wanted or not all(factors):
+            return 0.0
+        by_packets = math.log2(2 * wanted) + sum(map(math.log2, factors))
+        by_sets = sum(len(group) - 2 + math.log2(len(group) + 1) for group in groups)
+        return 2.0 ** min(by_packets, by_sets, 1000)
+
+
+def check_leader_work(lookups: float) -> None:
+    if lookups > MAX_LEADER_LOOKUPS:
+        raise ValueError(
+            f"leader would look up about {lookups:.1e} messages to rebuild the unsent ones, above the limit of 2^28; "
+            "lower F or the number of users who share a file, or choose another scheme"
+        )
+
+
+def _expected_subfiles(packets: int, lacking: list[float]) -> float:
+    """About how many subfiles of one file are not empty."""
+    # sets[j] counts the sets of users that are 2^(-j/4) times as likely as the likeliest set.
+    steps, sets, likeliest = np.arange(200), np.zeros(200), 1.0
+    sets[0] = 1
+    for share in lacking:
+        likeliest *= max(share, 1 - share)
+        if likeliest * packets < 0.1:
+            return packets
+        if 0 < share < 1 and (step := round(4 * abs(math.log2(share / (1 - share))))) < len(sets):
+            sets[step:] += sets[: len(sets) - step].copy()
+    means = packets * likeliest * 0.5 ** (steps / 4)
+    beyond = max(0.0, packets - 1.1 * float(sets @ means))
+    return min(packets, float(sets @ -np.expm1(-means)) + beyond)

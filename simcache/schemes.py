@@ -2,11 +2,13 @@
 
 import hashlib
 import inspect
-import runpy
+import sys
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
-from functools import lru_cache
+from dataclasses import dataclass, field
+from functools import lru_cache, partial
+from numbers import Number
 from pathlib import Path
+from types import ModuleType
 from typing import Any, TypeAlias
 
 from simcache import checks
@@ -24,16 +26,15 @@ class SchemeError(ValueError):
 
 @dataclass(frozen=True)
 class SchemeFile:
-    """A function in a Python file. It carries the path and not the code, so that any process can load it."""
+    """A function in a Python file. It carries the source, so every worker runs the same code, wherever it is."""
 
     path: Path
     function: str
+    source: bytes = field(repr=False)
 
     def load(self) -> SchemeFunction:
         try:
-            function = _run_file(self.path, self.path.read_bytes()).get(self.function)
-        except OSError as error:
-            raise SchemeError(f"cannot load the scheme {self.path}: {error.strerror}") from None
+            function = getattr(_run_file(self.path, self.source), self.function, None)
         except (Exception, SystemExit) as error:
             raise SchemeError(f"cannot load the scheme {self.path}: {describe(error, str(self.path))}") from error
         if not callable(function):
@@ -45,8 +46,13 @@ class SchemeFile:
 
 
 @lru_cache(maxsize=32)
-def _run_file(path: Path, _source: bytes) -> dict[str, Any]:
-    return runpy.run_path(str(path))
+def _run_file(path: Path, source: bytes) -> ModuleType:
+    module = ModuleType(f"simcache_scheme_{hashlib.sha256(source).hexdigest()[:8]}")
+    module.__file__, sys.modules[module.__name__] = str(path), module
+    if str(path.parent) not in sys.path:  # it may import its neighbours, as a script may
+        sys.path.append(str(path.parent))
+    exec(compile(source, str(path), "exec"), vars(module))
+    return module
 
 
 def describe(error: BaseException, source: str | None) -> str:
@@ -67,7 +73,10 @@ def check_scheme(scheme: SchemeLike) -> SchemeLike:
     if not path.endswith(".py"):
         choices = ", ".join(SCHEMES)
         raise ValueError(f"unknown scheme {checks.shown(scheme)}; choose from {choices}, or give file.py:function")
-    loaded = SchemeFile(Path(path).absolute(), function)
+    try:
+        loaded = SchemeFile(Path(path).absolute(), function, Path(path).read_bytes())
+    except OSError as error:
+        raise SchemeError(f"cannot load the scheme {path}: {error.strerror}") from None
     loaded.load()
     return loaded
 
@@ -76,17 +85,31 @@ def scheme_name(scheme: SchemeLike) -> str:
     """The name in results. The prefix keeps a user's function apart from the built-in schemes, and makes it text."""
     if isinstance(scheme, str):
         return scheme
-    name = scheme.function if isinstance(scheme, SchemeFile) else getattr(scheme, "__name__", type(scheme).__name__)
-    return f"custom:{checks.printable(name)}"
+    if isinstance(scheme, SchemeFile):
+        return f"custom:{checks.printable(scheme.path.name)}:{checks.printable(scheme.function)}"
+    return f"custom:{checks.printable(getattr(scheme, '__name__', type(scheme).__name__))}"
 
 
 def code_digest(scheme: SchemeFunction) -> str:
     """A fingerprint of a user's scheme, so that results from before and after an edit are not mixed."""
     if isinstance(scheme, SchemeFile):
-        source = scheme.path.read_bytes().replace(b"\r\n", b"\n")
+        source = scheme.source.replace(b"\r\n", b"\n")
+    elif isinstance(scheme, partial):
+        source = f"{code_digest(scheme.func)}{_settings([*scheme.args, *sorted(scheme.keywords.items())])}".encode()
     else:
+        code = getattr(scheme, "__code__", None)
         try:
-            source = inspect.getsource(scheme).encode()
-        except (OSError, TypeError):
-            source = getattr(getattr(scheme, "__code__", None), "co_code", b"")
-    return hashlib.sha256(source).hexdigest()[:8]
+            text = inspect.getsource(code or type(scheme))
+        except (OSError, TypeError):  # typed at a prompt
+            text = f"{code.co_code!r}{code.co_names}{_settings(code.co_consts)}" if code else ""
+        # One function can stand for many schemes, through its defaults, its closure or the fields of its object.
+        closure = [cell.cell_contents for cell in getattr(scheme, "__closure__", None) or ()]
+        fields = getattr(getattr(scheme, "__self__", scheme), "__dict__", {})
+        source = (text + _settings([getattr(scheme, "__defaults__", None), *closure, *fields.values()])).encode()
+    return "sha-" + hashlib.sha256(source).hexdigest()[:8]
+
+
+def _settings(values: Iterable[Any]) -> str:
+    """The plain values among these as text. Others print their address, or may change as the scheme runs."""
+    plain = (value for value in values if isinstance(value, Number | str | tuple))
+    return ",".join(f"({_settings(value)})" if isinstance(value, tuple) else repr(value) for value in plain)

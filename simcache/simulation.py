@@ -71,7 +71,7 @@ def run_trial(
     """The trial and what it sent. `step` is called after each stage before decoding, and then after each user."""
     placement = request.placement
     placement.check_library(library)
-    limits.check_trial(placement.system, placement.file_bits, placement.packet_bits, scheme, request.demands, request.effort)
+    request.check(scheme)
     times = [time.perf_counter()]
 
     def end_stage() -> None:
@@ -130,7 +130,8 @@ def verify(library: Store, broadcast: Broadcast, step: Callable[[], object] = la
         return f"user {user + 1}: {int(np.bitwise_count(decoded ^ original).sum()):,} bits of W[{file + 1}] are wrong"
 
     users, bits = placement.system.users, len(files) * placement.file_bits
-    return spread(check, range(users), bits=users * (bits + 64 * len(broadcast.words)), task_bytes=bits // 4)
+    task_bytes = limits.decoding_bytes(len(files), placement.file_bits)
+    return spread(check, range(users), bits=users * (bits + 64 * len(broadcast.words)), task_bytes=task_bytes)
 
 
 def lower_bound_bits(placement: Placement, demands: Demands) -> int:

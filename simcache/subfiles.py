@@ -11,7 +11,7 @@ from simcache.kernels import splitting
 from simcache.kernels.messages import Layout, Store, scatter
 from simcache.kernels.sets import find_small, find_without
 from simcache.kernels.sorting import transpose
-from simcache.limits import splits_by_words
+from simcache.limits import sorting_bytes, splits_by_words
 from simcache.pieces import NO_ORDER, Pieces, check_piece_count
 from simcache.placement import Placement, members
 from simcache.threads import spread, spread_range
@@ -125,7 +125,7 @@ class _SortedSubfiles(Subfiles):
             past_last_packet = starts[1:] > order[slot].argmax()  # that one may be short
             return sets, starts[1:] * np.int64(width) - past_last_packet * (packets * width - placement.file_bits)
 
-        task_bytes = packets * (8 * words_for(users) + 40)
+        task_bytes = sorting_bytes(users, packets)
         self._set(spread(index, range(len(files)), bits=64 * order.size, task_bytes=task_bytes), order)
 
     def complete(self, slot: int, learned: Words, partial: Words) -> Words:

@@ -1,9 +1,10 @@
 """The parameters of a caching system."""
 
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import accumulate, repeat
 from operator import mul
 
@@ -75,10 +76,15 @@ class System:
     def cached_packets(self, file_bits: int, packet_bits: int = 1) -> list[int]:
         """How many packets of each file each user caches: as many as fit in M_k·F/N bits, and all if M_k = N."""
         packets, room = -(-file_bits // packet_bits), self.files * packet_bits
-        return [
-            packets if size == self.files else size.numerator * file_bits // (size.denominator * room)
-            for size in self.caches
-        ]
+        ratios = map(Fraction.as_integer_ratio, self.caches)
+        return [packets if a == self.files * b else a * file_bits // (b * room) for a, b in ratios]
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    @cached_property
+    def _hash(self) -> int:
+        return hash((self.files, self.caches))
 
     def __repr__(self) -> str:
         if self.alpha is None:
@@ -96,8 +102,37 @@ class System:
 
 def number_text(number: Fraction) -> str:
     """A short text that reads back as exactly this number."""
+    if number.denominator.bit_length() > 600:
+        return f"{number.numerator:#x}/{number.denominator:#x}"
     decimal = repr(float(number))
-    return min(decimal, str(number), key=len) if Fraction(decimal) == number else str(number)
+    return min(str(number), decimal, key=len) if Fraction(decimal) == number else str(number)
+
+
+def caches_text(system: System) -> str:
+    """The cache sizes as results and broadcasts store them. The brackets keep spreadsheets from seeing a date.
+
+    >>> caches_text(EXAMPLE_1), caches_text(System.exponential(50, 70, 10, 0.97))
+    ('[1/8 1/4 1/2 1]', '[M=10 alpha=0.97]')
+    """
+    if system.alpha is None:
+        return f"[{' '.join(map(number_text, system.caches))}]"
+    return f"[M={number_text(system.caches[-1])} alpha={number_text(system.alpha)}]"
+
+
+@lru_cache(maxsize=256)
+def stored_system(files: int, users: int, caches: str) -> System:
+    """The inverse of `caches_text`."""
+    if family := re.fullmatch(r"\[M=(\S+) alpha=(\S+)]", caches):
+        return System.exponential(files, users, *map(_stored_number, family.groups()))
+    if not re.fullmatch(r"\[.*]", caches) or len(sizes := caches[1:-1].split()) != users:
+        raise ValueError(f"the caches must be {users} sizes in brackets, not {checks.shown(caches)}")
+    return System(files, map(_stored_number, sizes))
+
+
+def _stored_number(text: str) -> Number:
+    """Fractions that were computed in Python may be longer than any that can be typed."""
+    ratio = re.fullmatch(r"0x([0-9a-f]{1,100000})/0x([1-9a-f][0-9a-f]{0,100000})", text)
+    return Fraction(int(ratio[1], 16), int(ratio[2], 16)) if ratio else text
 
 
 def check_system(system: object) -> System:

@@ -1,7 +1,8 @@
 """`coded`: the CODED DELIVERY procedure of Algorithm 1 in Amiri, Yang and Gündüz."""
 
 from functools import lru_cache
-from itertools import chain, combinations, pairwise
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -31,15 +32,19 @@ def plan(request: Request) -> Plan:
 @lru_cache(maxsize=1)
 def _parts_1_and_2(groups: tuple[tuple[int, ...], ...]) -> Integers:
     """A row for each message, empty or not: the i and k of each of its two terms W_{i,{k}}, then its part."""
-    files = range(len(groups))
-    links = [list(pairwise(group)) for group in groups]
-    x1 = ((i, _NOBODY, _NO_FILE, _NOBODY, 0) for i in files)
-    x2_1 = ((i, a, i, b, 1) for i in files for a, b in links[i])
-    x2_2 = (
-        (file, a, file, b, 2)
-        for i, j in combinations(files, 2)
-        for file, other in ((i, j), (j, i))
-        for a, b in links[other]
+    files, leaders = np.arange(len(groups)), np.array([group[0] for group in groups])
+    links = np.array([(j, *link) for j, group in enumerate(groups) for link in pairwise(group)], np.int64).reshape(
+        -1, 3
     )
-    x2_3 = ((i, groups[j][0], j, groups[i][0], 3) for i, j in combinations(files, 2))
-    return np.fromiter(chain.from_iterable(chain(x1, x2_1, x2_2, x2_3)), np.int64).reshape(-1, 5)
+    x1 = _rows(files, _NOBODY, _NO_FILE, _NOBODY, 0)
+    # Every file is chained along every group: along its own in X2.1, and in X2.2 pair of files by pair.
+    file, (group, a, b) = files.repeat(len(links)), np.tile(links, (len(files), 1)).T
+    chains = _rows(file, a, file, b, 1 + (file != group))
+    x2_1_and_2 = chains[np.lexsort((np.maximum(file, group), np.minimum(file, group), file != group))]
+    i, j = np.triu_indices(len(files), 1)
+    x2_3 = _rows(i, leaders[j], j, leaders[i], 3)
+    return np.concatenate((x1, x2_1_and_2, x2_3))
+
+
+def _rows(*columns: Any) -> Integers:
+    return np.stack(np.broadcast_arrays(*columns), axis=1)

@@ -1,13 +1,13 @@
 """Users' own schemes: a function from (placement, demands) to messages, each a list of terms to XOR."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from functools import cached_property
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from simcache import checks, memory
-from simcache.bits import Indices, Integers, Words, running_total, unpack
+from simcache.bits import Indices, Integers, Words, running_total
 from simcache.cache import Cache
 from simcache.delivery.elimination import MAX_UNKNOWNS, eliminate
 from simcache.delivery.plan import DecodeError, Plan, Request
@@ -31,10 +31,12 @@ def plan(request: Request, function: SchemeFunction) -> Plan:
         function = function.load()
     try:
         # Each message is read as it comes, as the function may reuse its lists.
-        messages = [_read_message(request.placement, message) for message in function(request.placement, request.demands)]
+        messages = [
+            _read_message(request.placement, message) for message in function(request.placement, request.demands)
+        ]
     except SchemeError as error:
         raise SchemeError(f"the scheme {name} gave a bad message: {error}") from None
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         source = getattr(getattr(function, "__code__", None), "co_filename", None)
         raise SchemeError(f"the scheme {name} failed with {describe(error, source)}") from error
     return CustomPlan(name, request, messages)

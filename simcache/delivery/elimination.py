@@ -56,7 +56,9 @@ def eliminate(decoder: Decoder, messages: Messages, stalled: Indices, payload: W
         )
         places = np.flatnonzero(unpack(solved, len(columns)))
         # Each solution is a message with one term, which the decoder knows how to take in.
-        solutions = Messages(np.arange(len(columns) + 1), packets[columns].astype(np.int32), np.arange(len(columns) + 1) * width)
+        solutions = Messages(
+            np.arange(len(columns) + 1), packets[columns].astype(np.int32), np.arange(len(columns) + 1) * width
+        )
         decoder.peel(solutions, values, places.astype(np.int32))
     return packets[wanted & (sizes[blocks] > MAX_UNKNOWNS)].astype(np.int64)
 
@@ -64,4 +66,6 @@ def eliminate(decoder: Decoder, messages: Messages, stalled: Indices, payload: W
 def _by_block(blocks: Indices, chosen: np.ndarray) -> tuple[Integers, Integers]:
     """The items in the chosen blocks, block after block, and where each block starts."""
     items = np.flatnonzero(chosen[blocks])
-    return items[np.argsort(blocks[items], kind="stable")], running_total(np.bincount(blocks, minlength=len(chosen))[chosen])
+    return items[np.argsort(blocks[items], kind="stable")], running_total(
+        np.bincount(blocks, minlength=len(chosen))[chosen]
+    )

@@ -41,7 +41,9 @@ def plan(request: Request) -> Plan:
     )
     sizes, terms, inboxes = zip(*covers, strict=True)
     earlier = running_total(np.array([len(block) for block in sizes[:-1]])).tolist()
-    joined = [np.concatenate([at + box[user] for at, box in zip(earlier, inboxes, strict=True)]) for user in range(users)]
+    joined = [
+        np.concatenate([at + box[user] for at, box in zip(earlier, inboxes, strict=True)]) for user in range(users)
+    ]
     return XorPlan("greedy", pieces, Xors(running_total(np.concatenate(sizes)), np.concatenate(terms)), joined)
 
 
@@ -51,10 +53,14 @@ def _cover_block(request: Request, pieces: Packets, first: int, stop: int) -> tu
     size = min(64 * stop, placement.packets) - 64 * first
     masks = [placement.masks(file)[:, first:stop] for file in request.files]
     slots = np.array([pieces.slots[file] for file in request.demands])
-    needs = size - np.array([np.bitwise_count(masks[slot][user]).sum(dtype=np.int64) for user, slot in enumerate(slots)])
+    needs = size - np.array(
+        [np.bitwise_count(masks[slot][user]).sum(dtype=np.int64) for user, slot in enumerate(slots)]
+    )
     cached = np.array([placement.capacity(user) for user in range(users)])
     odds = (placement.packets - cached + 1) / (cached + 1)
-    members = Members(slots, odds, np.argsort(-odds, kind="stable"), needs.copy(), pack(slots == np.arange(files)[:, None]))
+    members = Members(
+        slots, odds, np.argsort(-odds, kind="stable"), needs.copy(), pack(slots == np.arange(files)[:, None])
+    )
 
     # Places past the end of the block hold packets that everyone knows.
     knowers = np.full((files, _whole_lines(size), words_for(users)), ALL)
@@ -62,7 +68,9 @@ def _cover_block(request: Request, pieces: Packets, first: int, stop: int) -> tu
         knowers[slot, :size] = transpose(np.ascontiguousarray(mask), size)
     names = (64 * first + pieces.stride * np.arange(files)[:, None] + np.arange(knowers.shape[1])).astype(np.int32)
     total, search = int(needs.sum()), _scratch(users)
-    cover = Cover(np.empty(total, np.int32), np.empty(total, np.int32), np.empty((users, size), np.int32), np.zeros(2, np.int64))
+    cover = Cover(
+        np.empty(total, np.int32), np.empty(total, np.int32), np.empty((users, size), np.int32), np.zeros(2, np.int64)
+    )
     while left := int(members.left.sum()):
         # Dropping what has been sent keeps the scans short, and users that are done no longer count.
         board = _lay_out(members, names, knowers)
@@ -100,4 +108,6 @@ def _scratch(users: int) -> Search:
     picks, served, sizes, strings = np.zeros((4, depth), np.int64)
     sizes[0] = 1
     rows, places = np.zeros((2, depth, depth), np.int64)
-    return Search(np.empty(users + 1, np.int64), picks, served, sizes, strings, rows, places, np.empty((depth, 2), np.int64))
+    return Search(
+        np.empty(users + 1, np.int64), picks, served, sizes, strings, rows, places, np.empty((depth, 2), np.int64)
+    )

@@ -8,7 +8,9 @@ from simcache.bits import Words
 from simcache.cache import Cache
 from simcache.demands import Demands, groups_of
 from simcache.kernels.messages import Store
+from simcache.limits import Job
 from simcache.placement import Placement
+from simcache.schemes import SchemeLike
 from simcache.streams import Streams
 from simcache.subfiles import Subfiles, index_subfiles
 
@@ -25,6 +27,11 @@ class Request:
         self.effort = effort
         self.groups = groups_of(placement.system, demands)
         self.files = tuple(self.groups)
+
+    def check(self, scheme: SchemeLike) -> None:
+        """Refuse a delivery that is past a limit or would not fit in memory."""
+        placement = self.placement
+        Job(placement.system, placement.file_bits, placement.packet_bits, scheme, self.demands, self.effort).check()
 
     @cached_property
     def subfiles(self) -> Subfiles:

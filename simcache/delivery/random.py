@@ -108,7 +108,7 @@ def _reach(size: int, unknowns: list[int]) -> int:
     """The words in the band.
 
     It must cover enough unknowns of the neediest requester. Rivals that need about as much have their unknowns
-    elsewhere, more so in fuller caches, and a combination sent for one is lost to another that cannot save it for later.
+    elsewhere, more so in fuller caches, and a combination sent for one is lost to another that cannot save it.
     The arithmetic is in integers since stored broadcasts depend on it.
     """
     most = max(unknowns)

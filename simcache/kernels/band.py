@@ -135,7 +135,7 @@ def solve(
 ) -> int:
     """Solve for the unknown packets, side by side in `out`, and return the rank reached.
 
-    `given` has the known packets in place, and zeros elsewhere. The right-hand sides start at packet `first` of `sides`.
+    `given` has the known packets in place, and zeros elsewhere. Right-hand sides start at packet `first` of `sides`.
     """
     row, used = scratch[1, : len(pivots) + 2], scratch[2, : len(pivots)]
     equation = rank = 0

@@ -1,11 +1,9 @@
 """Gauss-Jordan elimination over GF(2) for sparse equations that fall apart into independent blocks."""
 
-import numpy as np
-
 from simcache.bits import Indices, Integers, Words
 from simcache.kernels.jit import helper, kernel
 from simcache.kernels.strings import count_ones, flip_bit, get_bit, xor_range
-from simcache.kernels.word import ZERO, lowest
+from simcache.kernels.word import ZERO, lowest, signed
 
 
 @helper
@@ -57,5 +55,5 @@ def eliminate(
                     if get_bit(pivots[c], later):
                         _add(pivots[c], pivots[later], later >> 6, words)
                 if count_ones(pivots[c], 0, size) == 1:
-                    flip_bit(solved, np.int64(base + c))
+                    flip_bit(solved, signed(base + c))
                     xor_range(values, (base + c) * width, pivots[c], 64 * left, width)

@@ -10,7 +10,7 @@ import numpy as np
 from simcache.bits import Integers, Words
 from simcache.kernels.jit import helper, kernel
 from simcache.kernels.strings import count_ones, flip_bit, get_bit
-from simcache.kernels.word import ALL, ONE, ZERO, low_bits, lowest
+from simcache.kernels.word import ALL, ONE, ZERO, low_bits, lowest, signed
 
 _GAMMA = np.uint64(0x9E3779B97F4A7C15)
 _FIRST = np.uint64(0xBF58476D1CE4E5B9)
@@ -71,7 +71,7 @@ def random_subsets(key: np.uint64, first: int, size: int, counts: Integers, out:
         surplus = count_ones(row, 0, size) - rare
         counter = _DIGITS * len(row)
         while surplus:
-            position = np.int64(random_word(row_key, counter) & np.uint64(cover - 1))
+            position = signed(random_word(row_key, counter) & np.uint64(cover - 1))
             counter += 1
             if position < size and get_bit(row, position) == (ONE if surplus > 0 else ZERO):
                 flip_bit(row, position)

@@ -7,7 +7,7 @@ from simcache.bits import Indices, Integers, Words
 from simcache.kernels.jit import helper, kernel
 from simcache.kernels.sampling import random_word
 from simcache.kernels.strings import flip_bit, get_bit
-from simcache.kernels.word import ONE, ZERO, lowest, popcount
+from simcache.kernels.word import ONE, ZERO, lowest, popcount, signed
 
 
 @helper
@@ -115,7 +115,7 @@ def _probe(sets: Words, table: Indices, members: Words) -> int:
     code = ZERO
     for w in range(len(members)):
         code = random_word(code ^ members[w], w)
-    entry = np.int64(code & np.uint64(len(table) - 1))
+    entry = signed(code & np.uint64(len(table) - 1))
     while table[entry] >= 0:
         change = ZERO
         for w in range(len(members)):

@@ -5,7 +5,7 @@ import numpy as np
 from simcache.bits import Indices, Words, words_for
 from simcache.kernels.jit import kernel
 from simcache.kernels.strings import read
-from simcache.kernels.word import ALL, ONE, ZERO, low_bits, prefetch
+from simcache.kernels.word import ALL, ONE, ZERO, low_bits, prefetch, signed
 
 _AHEAD = 48  # keys
 _LANES = 8  # squares of 64 by 64 bits that are transposed side by side, one to a vector lane
@@ -64,7 +64,9 @@ def _sort_by_bits(words: Words, low: int, places: Indices, out: Words) -> bool:
 
 
 @kernel
-def _group(keys: Words, key_bits: int, step: int, places: Indices, scratch: Words, order: Indices, starts: Indices) -> int:
+def _group(
+    keys: Words, key_bits: int, step: int, places: Indices, scratch: Words, order: Indices, starts: Indices
+) -> int:
     """A radix sort. Fetching keys out of order is its dear part, so several passes' worth of each is fetched at once.
 
     Such a digit travels in one word with its key's place in `items`, which has the row and the run so far.
@@ -79,7 +81,7 @@ def _group(keys: Words, key_bits: int, step: int, places: Indices, scratch: Word
     for low in range(0, key_bits, digit_bits):
         length = min(digit_bits, key_bits - low)
         for i in range(count):
-            prefetch(keys, np.int64(np.uint32(items[min(i + _AHEAD, count - 1)])) * keys.shape[1])
+            prefetch(keys, signed(np.uint32(items[min(i + _AHEAD, count - 1)])) * keys.shape[1])
             tagged[i] = read(keys[np.uint32(items[i])], low, length) << shift | np.uint64(i)
         for bit in range(0, length, step):
             if _sort_by_bits(tagged, shift + bit, places, spare):
@@ -93,7 +95,7 @@ def _group(keys: Words, key_bits: int, step: int, places: Indices, scratch: Word
     for i in range(count - 1, -1, -1):
         order[i], starts[(items[i] >> 32) - ONE] = np.uint32(items[i]), i
     starts[runs] = count
-    return int(runs)
+    return signed(runs)
 
 
 def group(keys: Words, key_bits: int) -> tuple[Indices, Indices]:

@@ -10,7 +10,7 @@ import numpy as np
 from simcache.bits import Integers, Words
 from simcache.kernels.jit import helper, kernel
 from simcache.kernels.strings import count_ones, read, xor_word
-from simcache.kernels.word import ZERO, deposit, extract, load, load_byte, low_bits, popcount, store
+from simcache.kernels.word import ZERO, deposit, extract, load, load_byte, low_bits, popcount, signed, store
 
 SPARE = 2
 
@@ -33,12 +33,12 @@ def _split(source: Words, mask: Words, size: int, zeros: int, out: Words) -> Non
         out[w] = ZERO
     left, right, done = ZERO, np.uint64(zeros), 0
     while done < size:
-        if done + 64 * (_BLOCK_WORDS + 1) > size or np.int64(left) + 64 * (_BLOCK_WORDS + 1) > zeros:
+        if done + 64 * (_BLOCK_WORDS + 1) > size or signed(left) + 64 * (_BLOCK_WORDS + 1) > zeros:
             # Near its end, or that of the left half, a whole-word load or store would reach too far.
             length = min(64, size - done)
             word, chosen = read(source, done, length), read(mask, done, length)
-            xor_word(out, np.int64(left), extract(word, ~chosen), 64)
-            xor_word(out, np.int64(right), extract(word, chosen), 64)
+            xor_word(out, signed(left), extract(word, ~chosen), 64)
+            xor_word(out, signed(right), extract(word, chosen), 64)
             left, right = left + np.uint64(length - popcount(chosen)), right + np.uint64(popcount(chosen))
             done += length
             continue
@@ -78,7 +78,15 @@ def _arrange(source: Words, size: int, levels: Words, zeros: Integers, scratch: 
 
 @kernel
 def arrange(
-    words: Words, rows: Integers, first: int, stop: int, size: int, levels: Words, zeros: Integers, scratch: Words, out: Words
+    words: Words,
+    rows: Integers,
+    first: int,
+    stop: int,
+    size: int,
+    levels: Words,
+    zeros: Integers,
+    scratch: Words,
+    out: Words,
 ) -> None:
     """Sort each string s from `first` up to `stop`, which is words[rows[s]], through levels[s] into out[s]."""
     for s in range(first, stop):

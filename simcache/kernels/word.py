@@ -1,6 +1,7 @@
 """Operations on one 64-bit word: single instructions where the CPU has them, with identical portable forms."""
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, cast
 
 import numpy as np
 from llvmlite import ir
@@ -14,6 +15,7 @@ from simcache.kernels.jit import helper
 ZERO = np.uint64(0)
 ONE = np.uint64(1)
 ALL = np.uint64(2**64 - 1)
+signed = cast(Callable[[Any], int], np.int64)
 
 LINE = 8  # words in a cache line
 
@@ -94,12 +96,16 @@ def first_common(_: Any, words: Any, rows: Any, at: Any) -> Any:
         common = cgutils.alloca_once_value(builder, line([word(-1)] * LINE))
         with cgutils.for_range(builder, table.nitems) as loop:
             offset = builder.mul(builder.add(builder.load(builder.gep(table.data, [loop.index])), args[2]), word(8))
-            address = builder.bitcast(_address(context, builder, signature, (args[0], offset), 64 * LINE), line.as_pointer())
+            address = builder.bitcast(
+                _address(context, builder, signature, (args[0], offset), 64 * LINE), line.as_pointer()
+            )
             builder.store(builder.and_(builder.load(common), builder.load(address, align=8)), common)
         found = builder.load(common)
         lanes = builder.zext(builder.bitcast(builder.icmp_unsigned("!=", found, line(None)), ir.IntType(LINE)), word)
         lane = builder.cttz(builder.or_(lanes, word(1 << LINE - 1)), cgutils.true_bit)
-        return builder.add(builder.mul(lane, word(64)), builder.cttz(builder.extract_element(found, lane), cgutils.false_bit))
+        return builder.add(
+            builder.mul(lane, word(64)), builder.cttz(builder.extract_element(found, lane), cgutils.false_bit)
+        )
 
     return types.int64(words, rows, types.int64), generate
 

@@ -1,8 +1,10 @@
 """Predictions of the rate at a finite file size. They draw lengths, never bits, so they are not simulations."""
 
 from bisect import bisect_left
+from functools import lru_cache
 
 import numpy as np
+from numpy.typing import NDArray
 
 from simcache import checks
 from simcache.checks import Number
@@ -32,14 +34,19 @@ def finite_rate(
     setting = Setting.of(system, size, width, fixed_demands(check_system(system), demands))
     if scheme == "uncoded":
         return FORMULAS[scheme](setting.shares)
-    rng, outcomes = np.random.default_rng(0), []
-    if scheme in ("paper", "random"):  # only these pad a short last packet
-        outcomes.append(rank.draw_rates(setting, rng) * (setting.packets * width / size))
-    if scheme != "random":
-        xors = "coded" if scheme == "paper" else scheme
-        few = few_users.affordable(setting)
-        outcomes.append(np.atleast_1d((few_users.draw_rates if few else many_users.expected_rate)(setting, xors, rng)))
-    return float(np.min([np.resize(rates, len(outcomes[0])) for rates in outcomes], axis=0).mean())
+    if scheme not in ("paper", "random"):
+        return float(_xor_rates(setting, scheme).mean())
+    rates = rank.draw_rates(setting, np.random.default_rng(1)) * (setting.packets * width / size)  # whole packets
+    if scheme == "paper":
+        rates = np.minimum(rates, np.resize(_xor_rates(setting, "coded"), len(rates)))
+    return float(rates.mean())
+
+
+@lru_cache(maxsize=64)
+def _xor_rates(setting: Setting, scheme: str) -> NDArray[np.float64]:
+    """The rate in each of many placements, or just its mean where it hardly varies."""
+    predict = few_users.draw_rates if few_users.affordable(setting) else many_users.expected_rate
+    return np.atleast_1d(predict(setting, scheme, np.random.default_rng(0)))
 
 
 def required_file_bits(

@@ -46,7 +46,9 @@ FORMULAS: dict[str, Callable[[Shares], Any]] = {
 
 def check_has_formula(scheme: object) -> None:
     if not isinstance(scheme, str) or scheme not in FORMULAS:
-        raise ValueError(f"there is no formula for the scheme {checks.shown(scheme)}; choose from {', '.join(FORMULAS)}")
+        raise ValueError(
+            f"there is no formula for the scheme {checks.shown(scheme)}; choose from {', '.join(FORMULAS)}"
+        )
 
 
 def coded_parts(shares: Shares) -> dict[str, Any]:

@@ -16,7 +16,7 @@ from simcache.theory.setting import Setting
 
 Floats: TypeAlias = NDArray[np.float64]
 
-_SAMPLES = 200_000
+_SAMPLES = 100_000
 _TERMS = 2_000_000  # in all the sampled messages together
 _NORMAL = 1e6  # lengths above this are drawn from a normal distribution
 _IMPOSSIBLE = -1e4  # stands for log 0, and unlike -inf can be subtracted again
@@ -25,7 +25,9 @@ _IMPOSSIBLE = -1e4  # stands for log 0, and unlike -inf can be subtracted again
 def expected_rate(setting: Setting, scheme: str, rng: np.random.Generator) -> float:
     """The rate of `coded`, `subset` or `leader`."""
     model = _Lengths(setting, rng)
-    padding = _padding_of_sets(setting, scheme, model) + (_padding_of_part_2(setting, model) if scheme == "coded" else 0)
+    padding = _padding_of_sets(setting, scheme, model) + (
+        _padding_of_part_2(setting, model) if scheme == "coded" else 0
+    )
     return float(FORMULAS[scheme](setting.shares) + padding)
 
 

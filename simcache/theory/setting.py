@@ -16,16 +16,19 @@ class Setting:
     """Lengths are in packets, and users go by rank, from the smallest cache up."""
 
     packets: int
-    cached: list[int]
+    cached: tuple[int, ...]
     """The packets that each user caches of each file."""
-    groups: list[list[int]]
+    groups: tuple[tuple[int, ...], ...]
     """Each requested file's requesters."""
 
     @classmethod
     def of(cls, system: System, file_bits: int, packet_bits: int, demands: Demands) -> "Setting":
-        ranks, cached = {user: rank for rank, user in enumerate(system.order)}, system.cached_packets(file_bits, packet_bits)
-        groups = sorted([ranks[user] for user in group] for group in groups_of(system, demands).values())
-        return cls(-(-file_bits // packet_bits), [cached[user] for user in system.order], groups)
+        ranks, cached = (
+            {user: rank for rank, user in enumerate(system.order)},
+            system.cached_packets(file_bits, packet_bits),
+        )
+        groups = sorted(tuple(ranks[user] for user in group) for group in groups_of(system, demands).values())
+        return cls(-(-file_bits // packet_bits), tuple(cached[user] for user in system.order), tuple(groups))
 
     @cached_property
     def shares(self) -> Shares:

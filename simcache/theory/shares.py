@@ -42,7 +42,9 @@ class Shares:
             return cls([share if share > _NEGLIGIBLE else 0.0 for share in shares], leaders)
         bits = sum((size.denominator * files).bit_length() for size in sizes)
         if bits > MAX_EXACT_BITS:
-            raise ValueError(f"the exact value would have about {bits * 3 // 10:,} digits; pass exact=False for a float")
+            raise ValueError(
+                f"the exact value would have about {bits * 3 // 10:,} digits; pass exact=False for a float"
+            )
         return cls([1 - size / files for size in sizes], leaders)
 
     def total(self, ranks: Iterable[int]) -> Any:
