@@ -38,6 +38,16 @@ class Cache:
             keep(library.words, library.rows, row, placement.user_mask(user, file), width, words)
         return cls(placement, user, files, words)
 
+    @classmethod
+    def from_packed(cls, placement: "Placement", user: int, files: Sequence[int], packed: Words) -> "Cache":
+        """The user's bits of some files, from a row for every file in which its packets lie side by side."""
+        if placement.packet_bits > 1:
+            return cls(placement, user, range(len(packed)), packed)
+        words = np.zeros((len(files), words_for(placement.file_bits)), np.uint64)
+        for row, file in zip(words, files, strict=True):
+            expand(packed[file], placement.user_mask(user, file), 1, row)
+        return cls(placement, user, files, words)
+
     def store(self, files: Sequence[int]) -> Store:
         """The cached packets of some files, for the kernels."""
         rows = np.array([self._rows[file] for file in files], np.int64)

@@ -1,0 +1,41 @@
+"""Writing files so that they appear whole or not at all."""
+
+import os
+import uuid
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+
+def check_free(paths: Sequence[Path], overwrite: bool) -> None:
+    for path in paths:
+        if path.is_dir():
+            raise ValueError(f"{path} is a folder")
+        if not overwrite and os.path.lexists(path):
+            raise ValueError(f"{path} exists already; choose another name, or overwrite it (--force, overwrite=True)")
+        if path.exists() and not path.is_file():
+            raise ValueError(f"{path} is not a regular file")
+        if not (folder := next(parent for parent in path.absolute().parents if parent.exists())).is_dir():
+            raise ValueError(f"{folder} is not a folder")
+
+
+@contextmanager
+def drafts(paths: Sequence[Path], overwrite: bool) -> Iterator[list[Path]]:
+    """Yield a temporary name beside each path. If the block succeeds, the files written there take their places."""
+    check_free(paths, overwrite)
+    names = [path.with_name(f".{uuid.uuid4().hex}.part") for path in paths]
+    for folder in {path.parent for path in paths}:
+        folder.mkdir(parents=True, exist_ok=True)
+    try:
+        yield names
+        for name in names:
+            with name.open("rb+") as file:
+                os.fsync(file.fileno())
+        check_free(paths, overwrite)
+        for name, path in zip(names, paths, strict=True):
+            name.replace(path)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, str(paths[0] if len(paths) == 1 else paths[0].parent)) from None
+    finally:
+        for name in names:
+            name.unlink(missing_ok=True)

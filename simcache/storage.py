@@ -1,0 +1,202 @@
+"""Saving the caches and the broadcast, and decoding from those files alone. docs/formats.md has the layout."""
+
+import hashlib
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from simcache import archive, atomic, checks, memory
+from simcache.archive import Bytes, as_words, blaming
+from simcache.bits import Words, clear_tail, reverse_bytes, words_for
+from simcache.broadcast import Broadcast
+from simcache.cache import Cache
+from simcache.delivery import make_plan
+from simcache.delivery.plan import Request
+from simcache.demands import fixed_demands
+from simcache.kernels.selection import compress
+from simcache.library import Library
+from simcache.placement import Placement
+from simcache.progress import Progress
+from simcache.schemes import SCHEMES
+from simcache.streams import Streams
+from simcache.system import caches_text, stored_system
+
+
+@dataclass(frozen=True)
+class Saved:
+    """What `save` wrote."""
+
+    broadcast: Path
+    caches: tuple[Path, ...]
+    payload_bytes: int
+    header_bytes: int
+    """All of the broadcast file that is not payload."""
+
+
+def save_paths(folder: str | os.PathLike[str], users: int) -> list[Path]:
+    return [Path(folder, "broadcast.npz"), *(Path(folder, f"cache-{user + 1}.npz") for user in range(users))]
+
+
+def save(
+    folder: str | os.PathLike[str],
+    library: Library,
+    broadcast: Broadcast,
+    *,
+    overwrite: bool = False,
+    progress: bool = False,
+) -> Saved:
+    """Write broadcast.npz and cache-1.npz to cache-K.npz, for `recover`. The library is the one that was delivered."""
+    if not isinstance(broadcast, Broadcast):
+        raise ValueError(f"expected a simcache.Broadcast, not {checks.shown(broadcast)}")
+    placement = broadcast.placement
+    placement.check_library(library)
+    if broadcast.scheme not in SCHEMES:
+        raise ValueError("only built-in schemes can be saved, since a decoder must be able to work out the messages")
+    paths = save_paths(folder, placement.system.users)
+    with atomic.drafts(paths, overwrite) as drafts, Progress("saving", progress) as bar:
+        files = library.store(range(library.files))
+        rows = [files.words[row] for row in files.rows]
+        digests = [
+            hashlib.sha256(_file_bytes(row, bits).data).hexdigest()
+            for row, bits in zip(rows, library.lengths, strict=True)
+        ]
+        fingerprint = hashlib.sha256("".join(digests).encode()).hexdigest()
+        fields, arrays = _describe(placement)
+        header = {
+            "placement": fields,
+            "library": fingerprint,
+            "scheme": broadcast.scheme,
+            "effort": broadcast.effort,
+            "seed": broadcast.streams.seed,
+            "trial": broadcast.streams.trial,
+            "demands": [file + 1 for file in broadcast.demands],
+            "files": {
+                file + 1: {"bits": library.lengths[file], "sha256": digests[file]} for file in broadcast.plan.files
+            },
+            "payload_bits": broadcast.plan.bits,
+        }
+        payload = broadcast.words.view(np.uint8)[: (broadcast.plan.bits + 7) // 8]
+        archive.write(drafts[0], "broadcast", header, {"payload": payload, **arrays})
+        for user, draft in enumerate(drafts[1:]):
+            bar.update(user / len(drafts))
+            header = {"user": user + 1, "library": fingerprint, "placement": _share(placement, user)}
+            archive.write(draft, "cache", header, {"bits": _cached_bits(placement, user, rows)})
+    return Saved(paths[0], tuple(paths[1:]), len(payload), paths[0].stat().st_size - len(payload))
+
+
+def recover(
+    cache: str | os.PathLike[str],
+    broadcast: str | os.PathLike[str],
+    out: str | os.PathLike[str] | None = None,
+    *,
+    overwrite: bool = False,
+) -> bytes:
+    """Decode the file that a user requested from its saved cache and the saved broadcast, and write it to `out`.
+
+    The result has the file's true length and has passed its SHA-256 checksum. Anything else raises ValueError.
+    """
+    cache, broadcast, outputs = Path(cache), Path(broadcast), [] if out is None else [Path(out)]
+    atomic.check_free(outputs, overwrite)
+    if any(
+        path.exists() and source.exists() and path.samefile(source) for path in outputs for source in (cache, broadcast)
+    ):
+        raise ValueError(f"{out} is one of the files to decode from; choose another name")
+    (own, held), (header, arrays) = archive.read(cache, "cache"), archive.read(broadcast, "broadcast")
+    with blaming(broadcast, "broadcast"):
+        request, scheme = _request(header, arrays), header["scheme"]
+        if scheme not in SCHEMES:
+            raise ValueError(f"its scheme is {checks.shown(scheme)}")
+        payload = as_words(arrays["payload"], header["payload_bits"], "payload")
+    placement = request.placement
+    with blaming(cache, "cache"):
+        user = checks.whole(own["user"], "its user", 1, checks.MAX_USERS) - 1
+    if own.get("library") != header.get("library"):
+        raise ValueError(f"{cache} and {broadcast} do not match: they come from different libraries")
+    if user >= placement.system.users or own.get("placement") != _share(placement, user):
+        raise ValueError(f"{cache} and {broadcast} do not match: they come from different placements")
+    with blaming(cache, "cache"):
+        shape = placement.system.files, _row_words(placement, user)
+        rows = as_words(held["bits"], 64 * shape[0] * shape[1], "bits").reshape(shape)
+
+    request.check(scheme)
+    plan, file = make_plan(scheme, request), request.demands[user]
+    with blaming(broadcast, "broadcast"):
+        if plan.bits != header["payload_bits"]:
+            raise ValueError(f"its messages take {plan.bits:,} bits, but its payload has {header['payload_bits']:,}")
+        facts = header["files"][str(file + 1)]
+        length, digest = checks.whole(facts["bits"], "a file's length", 0, placement.file_bits), facts["sha256"]
+    content = _file_bytes(
+        plan.decode(Cache.from_packed(placement, user, plan.files, rows), file, payload), length
+    ).tobytes()
+    if hashlib.sha256(content).hexdigest() != digest:
+        raise ValueError(f"the decoded file fails its checksum: {cache} or {broadcast} was altered")
+    with atomic.drafts(outputs, overwrite) as drafts:
+        for draft in drafts:
+            draft.write_bytes(content)
+    return content
+
+
+def _file_bytes(words: Words, bits: int) -> Bytes:
+    copy = words.copy()
+    reverse_bytes(copy)
+    return copy.view(np.uint8)[: (bits + 7) // 8]
+
+
+def _describe(placement: Placement) -> tuple[dict[str, Any], dict[str, Bytes]]:
+    """The header fields and the arrays that `_request` rebuilds the placement from."""
+    system, source = placement.system, placement.source
+    fields = {
+        "files": system.files,
+        "users": system.users,
+        "file_bits": placement.file_bits,
+        "packet_bits": placement.packet_bits,
+    }
+    if isinstance(source, Streams):
+        return {**fields, "caches": caches_text(system), "seed": source.seed, "trial": source.trial}, {}
+    return fields, {"masks": source.ravel().view(np.uint8)}
+
+
+def _request(header: dict[str, Any], arrays: dict[str, Bytes]) -> Request:
+    fields = header["placement"]
+    files = checks.whole(fields["files"], "the number of files N", 1, checks.MAX_FILES)
+    users = checks.whole(fields["users"], "the number of users K", 1, checks.MAX_USERS)
+    size, width = checks.file_size(fields["file_bits"], fields["packet_bits"])
+    if "masks" in arrays:
+        masks = as_words(arrays["masks"], 64 * files * users * words_for(size), "masks").reshape(files, users, -1)
+        placement = Placement.from_words(clear_tail(masks, size), size)
+    else:
+        system = stored_system(files, users, fields["caches"])
+        placement = Placement(system, size, width, Streams(fields["seed"], fields["trial"]))
+    demands = fixed_demands(placement.system, [file - 1 for file in header["demands"]])
+    # Checked now, so that a small file cannot ask for a long computation.
+    neediest = placement.system.order[0]
+    if "masks" not in arrays and header["payload_bits"] < size - width * placement.capacity(neediest):
+        raise ValueError(f"its payload is too short for files of {size:,} bits")
+    return Request(placement, demands, Streams(header["seed"], header["trial"]), checks.effort(header["effort"]))
+
+
+def _share(placement: Placement, user: int) -> dict[str, Any]:
+    """All that fixes one user's positions. It does not depend on who else exists."""
+    source, sizes = placement.source, {"file_bits": placement.file_bits, "packet_bits": placement.packet_bits}
+    if isinstance(source, Streams):
+        return {**sizes, "packets": placement.capacity(user), "seed": source.seed, "trial": source.trial}
+    return {**sizes, "masks_sha256": hashlib.sha256(source[:, user].tobytes()).hexdigest()}
+
+
+def _row_words(placement: Placement, user: int) -> int:
+    """The words that hold the user's bits of any one file."""
+    if isinstance(placement.source, Streams):
+        return words_for(placement.capacity(user) * placement.packet_bits)
+    return words_for(int(np.bitwise_count(placement.source[:, user]).sum(axis=1).max()))
+
+
+def _cached_bits(placement: Placement, user: int, files: list[Words]) -> Bytes:
+    length = _row_words(placement, user)
+    memory.require(8 * len(files) * length, "this cache", "lower F or N")
+    rows = np.zeros((len(files), length), np.uint64)
+    for file, words in enumerate(files):
+        compress(words, placement.user_mask(user, file), placement.packet_bits, rows[file])
+    return rows.ravel().view(np.uint8)
