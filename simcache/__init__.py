@@ -22,11 +22,13 @@ _HOMES = {
     "Placement": "placement",
     "Point": "experiments.results",
     "Results": "experiments.results",
+    "Saved": "storage",
     "SchemeError": "schemes",
     "Subfile": "terms",
     "System": "system",
     "Trial": "trial",
     "Validation": "experiments.validation",
+    "WorkerError": "experiments.workers",
     "decode": "broadcast",
     "deliver": "broadcast",
     "figures": "experiments.figures",
@@ -44,7 +46,39 @@ _HOMES = {
 __all__ = ["theory", *_HOMES]
 
 if TYPE_CHECKING:
-    pass
+    from simcache import theory as theory
+    from simcache.broadcast import Broadcast as Broadcast
+    from simcache.broadcast import Message as Message
+    from simcache.broadcast import decode as decode
+    from simcache.broadcast import deliver as deliver
+    from simcache.cache import Cache as Cache
+    from simcache.caches_file import read_caches as read_caches
+    from simcache.delivery.plan import DecodeError as DecodeError
+    from simcache.experiments.figures import figures as figures
+    from simcache.experiments.plots import plot as plot
+    from simcache.experiments.plots import plot_theory as plot_theory
+    from simcache.experiments.results import Point as Point
+    from simcache.experiments.results import Results as Results
+    from simcache.experiments.results_file import read_results as read_results
+    from simcache.experiments.statistics import Estimate as Estimate
+    from simcache.experiments.sweep import sweep as sweep
+    from simcache.experiments.validation import Case as Case
+    from simcache.experiments.validation import Validation as Validation
+    from simcache.experiments.validation import validate as validate
+    from simcache.experiments.workers import WorkerError as WorkerError
+    from simcache.library import Library as Library
+    from simcache.placement import Placement as Placement
+    from simcache.placement import place as place
+    from simcache.schemes import SCHEMES as SCHEMES
+    from simcache.schemes import SchemeError as SchemeError
+    from simcache.simulation import simulate as simulate
+    from simcache.storage import Saved as Saved
+    from simcache.storage import recover as recover
+    from simcache.storage import save as save
+    from simcache.system import System as System
+    from simcache.terms import Bits as Bits
+    from simcache.terms import Subfile as Subfile
+    from simcache.trial import Trial as Trial
 else:
 
     def __getattr__(name: str) -> Any:

@@ -1,0 +1,1 @@
+"""Many trials at once: statistics, validation, sweeps, their files and their plots."""

@@ -1,0 +1,134 @@
+"""Drawing curves on matplotlib axes."""
+
+import os
+from collections.abc import Iterable, Sequence
+from itertools import cycle
+from pathlib import Path
+from types import SimpleNamespace
+from typing import Any
+
+import matplotlib
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from simcache import atomic, checks
+from simcache.experiments.curves import AXES, Curve, axis_name, simulated_curves, theory_curves, varying_axis
+from simcache.experiments.results import Point
+from simcache.experiments.results_file import read_results
+from simcache.system import System, check_system
+
+FORMATS = ("png", "svg", "pdf")
+RATE_TITLE = "rate (files)"
+
+# Okabe and Ito's colours, which stay apart under colour blindness. Markers repeat the distinction for print.
+_STYLES = {
+    "coded": ("#0072B2", "o"),
+    "greedy": ("#009E73", "D"),
+    "leader": ("#CC79A7", "v"),
+    "paper": ("#D55E00", "s"),
+    "subset": ("#56B4E9", "^"),
+    "random": ("#E69F00", "P"),
+    "uncoded": ("#000000", "X"),
+    "cut-set": ("#777777", "*"),
+}
+_LINES = {"formula": "-", "prediction": "--", "bound": ":"}
+
+
+def plot(
+    results: Iterable[Point] | str | os.PathLike[str],
+    x: str | None = None,
+    *,
+    ax: Axes | None = None,
+    formulas: bool = True,
+) -> Axes:
+    """Draw simulated mean rates with their 95 % intervals, and the schemes' formulas as lines.
+
+    `results` is what `sweep` or `read_results` returns, some of its points, or the path of a results file. `x` is
+    file_bits, max_cache, alpha, users, files, packet_bits or effort; the default is the first of these that varies.
+    """
+    points = list(
+        read_results(results)
+        if isinstance(results, str | os.PathLike)
+        else checks.listed(results, "the results", 10**7)
+    )
+    if not all(isinstance(point, Point) for point in points):
+        raise ValueError("plot takes the results of sweep or read_results, or the path of a results file")
+    name = varying_axis(points) if x is None else axis_name(x)
+    return draw(_axes(ax), simulated_curves(points, name, formulas), name, joined=True)
+
+
+def plot_theory(systems: Iterable[System], x: str = "max_cache", *, ax: Axes | None = None) -> Axes:
+    """Draw R_c, R_b, the lower bound and the cut-set bound, all formulas, against max_cache, alpha, users or files."""
+    name, listed = (
+        axis_name(x),
+        [check_system(system) for system in checks.listed(systems, "the systems", checks.MAX_POINTS)],
+    )
+    if name not in ("max_cache", "alpha", "users", "files") or (
+        name == "alpha" and any(s.alpha is None for s in listed)
+    ):
+        raise ValueError(f"these systems have no {name} to plot against")
+    return draw(
+        _axes(ax), theory_curves(listed, [AXES[name].value(SimpleNamespace(system=system)) for system in listed]), name
+    )
+
+
+def _axes(ax: Axes | None) -> Axes:
+    if ax is not None:
+        return ax
+    from matplotlib import pyplot
+
+    return pyplot.gca()
+
+
+def draw(ax: Axes, curves: Sequence[Curve], x: str, *, joined: bool = False) -> Axes:
+    """`joined` connects simulated points with a faint line."""
+    families = list(dict.fromkeys(curve.family for curve in curves))
+    spare = cycle([style for name, style in _STYLES.items() if name not in families] or _STYLES.values())
+    styles = {family: _STYLES.get(family) or next(spare) for family in families}
+    for curve in curves:
+        (colour, marker), along = styles[curve.family], [float(value) for value in curve.x]
+        label = curve.label.replace("$", r"\$")  # users name their schemes, and text must not turn into mathematics
+        look: dict[str, Any] = {"color": colour, "linewidth": 1.4}
+        if curve.kind == "simulation":
+            margins = [estimate.margin if estimate.trials > 1 else 0 for estimate in curve.estimates]
+            look |= {
+                "marker": marker,
+                "markersize": 5,
+                "markerfacecolor": "none",
+                "linewidth": 0.6,
+                "capsize": 2,
+                "zorder": 3,
+            }
+            ax.errorbar(
+                along, curve.y, margins, linestyle="-" if joined else "none", label=f"{label}: simulated", **look
+            )
+        else:
+            if label.startswith("R_"):
+                label = f"${label[:3]}${label[3:]}"
+            ax.plot(
+                along, curve.y, linestyle=_LINES[curve.kind], marker="_" if len(along) == 1 else "", label=label, **look
+            )
+    if x in ("file_bits", "packet_bits"):
+        ax.set_xscale("log", base=2)
+    if x in AXES:
+        ax.set(xlabel=AXES[x].title, ylabel=RATE_TITLE)
+    ax.grid(alpha=0.25)
+    ax.legend(fontsize="small")
+    return ax
+
+
+def new_figure(panels: int = 1) -> tuple[Figure, list[Axes]]:
+    figure = Figure(figsize=(1.2 + 5.2 * panels, 4.4), layout="constrained")
+    return figure, [figure.add_subplot(1, panels, panel + 1) for panel in range(panels)]
+
+
+def check_format(name: str) -> str:
+    if name.lower() not in FORMATS:
+        raise ValueError(f"a picture must be png, svg or pdf, not {checks.shown(name)}")
+    return name.lower()
+
+
+def save_figure(figure: Figure, path: Path) -> None:
+    # Publishers refuse the Type 3 fonts that matplotlib embeds by default.
+    with atomic.drafts([path], overwrite=True) as (draft,), matplotlib.rc_context({"pdf.fonttype": 42}):
+        figure.savefig(draft, format=check_format(path.suffix[1:]), dpi=200)

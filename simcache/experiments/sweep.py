@@ -1,0 +1,136 @@
+"""A grid of simulations, spread over workers and saved as it goes."""
+
+import math
+import os
+from collections.abc import Iterable
+from concurrent.futures import Executor
+from contextlib import ExitStack, closing
+from itertools import product
+from typing import Any
+
+from simcache import checks, memory
+from simcache.checks import Number
+from simcache.demands import DemandsLike, check_demands
+from simcache.experiments.dispatch import dispatch
+from simcache.experiments.results import Results, Setup
+from simcache.experiments.results_file import ResultsWriter
+from simcache.experiments.schedule import Schedule
+from simcache.experiments.workers import Borrowed, Cluster, Processes, Workers
+from simcache.progress import Progress
+from simcache.schemes import SchemeLike, check_scheme, code_digest, scheme_name
+from simcache.streams import Streams
+from simcache.system import System, check_system
+from simcache.threads import MAX_THREADS, cores
+
+DEFAULT_TRIALS = 10
+DEFAULT_MOST_TRIALS = 10_000  # when a width is given
+_MAX_TOTAL_TRIALS = 10**8
+_WORKER_BYTES = 1 << 28  # Python, NumPy and numba in one process
+
+
+def sweep(
+    systems: System | Iterable[System],
+    file_bits: int | Iterable[int] = checks.DEFAULT_FILE_BITS,
+    schemes: SchemeLike | Iterable[SchemeLike] = "paper",
+    demands: DemandsLike = None,
+    *,
+    out: str | os.PathLike[str] | None = None,
+    trials: int | None = None,
+    width: Number | None = None,
+    packet_bits: int | Iterable[int] = 1,
+    effort: int | Iterable[int] = 1,
+    seed: int = 0,
+    workers: int | None = None,
+    executor: Executor | str | None = None,
+    progress: bool = False,
+) -> Results:
+    """Simulate every combination of system, file size, packet size and scheme, and return a point for each.
+
+    Args:
+        out: a results file. Rows are appended as they finish, and trials that it has already are not run again.
+        trials: the trials for each point: 10, or at most 10,000 if `width` is given.
+        width: stop a point once the whole 95 % interval of its rate is this narrow.
+        workers: local processes; the default is every core, as far as memory allows. With 1, none is started.
+            With an executor, the number of its workers.
+        executor: any `concurrent.futures` executor, or the address of a Dask scheduler.
+        progress: show progress on standard error.
+
+    The other arguments are those of `simulate`. Trial t of every point uses (seed, t), so schemes are compared on the
+    same placements and demands, and no result depends on the workers.
+
+    >>> results = sweep(System(files=2, caches=[1, 1]), [2**6, 2**12], "coded", trials=20, workers=1)
+    >>> [round(point.rate.mean, 1) for point in results]
+    [0.8, 0.8]
+    """
+    if trials is None:
+        trials = DEFAULT_TRIALS if width is None else DEFAULT_MOST_TRIALS
+    trials = checks.whole(trials, "the number of trials", 1, checks.MAX_TRIALS)
+    if width is not None and not 1e-12 <= checks.exact(width, "the interval width") <= checks.MAX_USERS:
+        raise ValueError(f"the interval width must be a positive rate, such as 0.01, not {checks.shown(width)}")
+    if workers is not None:
+        workers = checks.whole(workers, "the number of workers", 1, MAX_THREADS)
+    if not (executor is None or isinstance(executor, str) or hasattr(executor, "submit")):
+        raise ValueError(
+            f"the executor must be a concurrent.futures executor or an address, not {checks.shown(executor)}"
+        )
+    grid = _grid(systems, file_bits, packet_bits, schemes, effort, demands)
+    if width is None and len(grid) * trials > _MAX_TOTAL_TRIALS:
+        raise ValueError(f"a sweep can have at most {_MAX_TOTAL_TRIALS:,} trials, not {len(grid) * trials:,}")
+    seed, target = Streams(seed, 0).seed, None if width is None else float(checks.exact(width, "the interval width"))
+    schedules = [Schedule(setup, scheme, seed, trials, target) for setup, scheme in grid.items()]
+    for schedule in schedules:
+        schedule.job.check(local=executor is None)
+    with ExitStack() as stack:
+        writer = None if out is None else stack.enter_context(ResultsWriter(out))
+        for schedule in schedules:
+            schedule.resume(writer.trials.get(schedule.setup, {}).values() if writer else ())
+        if unfinished := [schedule for schedule in schedules if not schedule.point]:
+            pool, room = _hire(unfinished, workers, executor)
+            stack.enter_context(closing(pool))
+            dispatch(unfinished, pool, room, writer, stack.enter_context(Progress("sweep", progress)))
+    return Results(tuple(schedule.point for schedule in schedules if schedule.point))
+
+
+def _grid(
+    systems: Any, sizes: Any, packets: Any, schemes: Any, efforts: Any, demands: DemandsLike
+) -> dict[Setup, SchemeLike]:
+    names = "the systems", "the file sizes", "the packet sizes", "the schemes", "the efforts"
+    axes = [
+        checks.listed(axis, name, checks.MAX_POINTS)
+        if isinstance(axis, Iterable) and not isinstance(axis, str)
+        else [axis]
+        for axis, name in zip((systems, sizes, packets, schemes, efforts), names, strict=True)
+    ]
+    if not 1 <= (points := math.prod(map(len, axes))) <= checks.MAX_POINTS:
+        raise ValueError(f"a sweep must have from 1 to {checks.MAX_POINTS:,} points, not {points:,}")
+    axes[3] = [
+        (scheme, "" if isinstance(scheme, str) else code_digest(scheme)) for scheme in map(check_scheme, axes[3])
+    ]
+    if demands is not None and not isinstance(demands, str):
+        demands = checks.listed(demands, "the demands", checks.MAX_USERS)
+    grid: dict[Setup, SchemeLike] = {}
+    for system, size, packet, (scheme, code), effort in product(*axes):
+        rule, effort = check_demands(check_system(system), demands), checks.effort(effort)
+        setup = Setup(
+            system,
+            *checks.file_size(size, packet),
+            rule,
+            scheme_name(scheme),
+            effort if scheme == "greedy" else 1,
+            code,
+        )
+        if grid.setdefault(setup, scheme) != scheme:
+            raise ValueError(
+                f"two schemes cannot be told apart, as both are {setup.scheme}; give each its own __name__"
+            )
+    return grid
+
+
+def _hire(schedules: list[Schedule], count: int | None, executor: Executor | str | None) -> tuple[Workers, float]:
+    """The workers, and the bytes that their trials may take together."""
+    if executor is not None:
+        return Cluster(executor) if isinstance(executor, str) else Borrowed(executor, count or cores()), math.inf
+    free = memory.available()
+    fit = free // (_WORKER_BYTES + min(schedule.peak_bytes for schedule in schedules))
+    count = min(count or cores(), fit, sum(schedule.left for schedule in schedules))
+    return (Processes(count), free - count * _WORKER_BYTES) if count > 1 else (Workers(), math.inf)

@@ -1,0 +1,187 @@
+"""Testing Theorem 1 against simulation."""
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import SupportsFloat
+
+from simcache import checks, theory
+from simcache.display import Tabular, percent_above, rough_size_text, size_text
+from simcache.experiments.statistics import Estimate
+from simcache.limits import Job
+from simcache.progress import Progress
+from simcache.streams import Streams
+from simcache.system import EXAMPLE_1, System, check_system
+
+TOLERANCE = 0.01
+RULE = (
+    "A case passes if every user decoded, and no point in the 95 % interval of the rate, or of any part, is further "
+    "from its formula than 1 % of Theorem 1's rate."
+)
+_LARGE = 2**25  # requested bits, above which a case gets fewer trials
+
+BUILT_IN = {
+    "Example 1": EXAMPLE_1,
+    "equal caches": System.exponential(3, 6, 1),
+    "skewed caches": System.exponential(4, 8, 2, "0.7"),
+    "N = K": System.exponential(4, 4, 2, "0.8"),
+    "N > K": System(5, [3, 1, "1/2"]),
+    "one file, equal caches": System.exponential(1, 3, "1/2"),
+    "small caches": System.exponential(2, 5, "1/4", "0.9"),
+    "an empty and a full cache": System(2, [2, 0, 1, "1/2"]),
+    "all empty": System(2, [0, 0, 0]),
+    "all full": System(2, [2, 2, 2]),
+}
+
+
+@dataclass(frozen=True)
+class Case:
+    """One system, simulated with `paper` at the worst-case demands."""
+
+    name: str
+    system: System
+    file_bits: int
+    branch: str
+    """The smaller term of Theorem 1: "coded" or "random"."""
+    rate: Estimate
+    formula: float
+    parts: dict[str, tuple[Estimate, float]]
+    """For each part of that branch, its simulated rate and its formula."""
+    verdict: str
+    """One of "pass", "F too small", "inconclusive" and "fail"."""
+    reason: str
+    required_file_bits: int | None
+    """If F is too small, the predicted F at which the case would pass."""
+
+    @property
+    def passed(self) -> bool:
+        return self.verdict == "pass"
+
+
+@dataclass(frozen=True)
+class Validation(Tabular):
+    cases: tuple[Case, ...]
+
+    @property
+    def passed(self) -> bool:
+        return all(case.passed for case in self.cases)
+
+    def table(self) -> tuple[str, list[list[str]]]:
+        rows = [["case", "F", "trials", "simulated", "formula", "gap", "verdict"]]
+        for case in self.cases:
+            gap = percent_above(case.rate.mean, case.formula)
+            sizes = size_text(case.file_bits), f"{case.rate.trials:,}"
+            rows.append(
+                [f"{case.name} ({case.branch})", *sizes, str(case.rate), f"{case.formula:.4f}", gap, case.verdict]
+            )
+            for part, (rate, formula) in case.parts.items():
+                gap = percent_above(case.formula + rate.mean - formula, case.formula)
+                rows.append([f"  {part}", "", "", str(rate), f"{formula:.4f}", gap, ""])
+        return "Theorem 1 against simulation; gaps are shares of its rate", rows
+
+
+def validate(
+    systems: System | Iterable[System] | None = None,
+    file_bits: int = checks.DEFAULT_FILE_BITS,
+    *,
+    trials: int | None = None,
+    seed: int = 0,
+    formula: Callable[[System], SupportsFloat] | None = None,
+    progress: bool = False,
+) -> Validation:
+    """Test Theorem 1, or another `formula` for the same rate, on some systems; the default is a built-in set.
+
+    A case passes if every user decodes, and no point in the 95 % interval of the rate, or of any part, is further from
+    its formula than 1 % of the claimed rate. `trials` defaults to 5, or to 3 if K·F is above 2^25.
+
+    >>> validate(EXAMPLE_1).passed, validate(EXAMPLE_1, file_bits=20).cases[0].verdict
+    (True, 'F too small')
+    """
+    if systems is None:
+        named = list(BUILT_IN.items())
+    else:
+        listed = [systems] if isinstance(systems, System) else checks.listed(systems, "the systems", checks.MAX_POINTS)
+        named = [(str(check_system(system)), system) for system in listed]
+    if not named:
+        raise ValueError("there are no systems to validate")
+    if trials is not None:
+        trials = checks.whole(trials, "the number of trials (an interval needs two)", 2, checks.MAX_TRIALS)
+    file_bits, seed = checks.file_size(file_bits, 1)[0], Streams(seed, 0).seed
+    for _, system in named:
+        Job(system, file_bits, 1, "paper", system.worst_demands(), 1).check()
+    cases: list[Case] = []
+    with Progress("validate", progress) as bar:
+        for name, system in named:
+            count = trials or (3 if system.users * file_bits > _LARGE else 5)
+            claim = float(formula(system) if formula else theory.rate(system, exact=False))
+            cases.append(
+                _case(
+                    name,
+                    system,
+                    file_bits,
+                    count,
+                    seed,
+                    claim,
+                    lambda share: bar.update((len(cases) + share) / len(named)),
+                )
+            )
+    return Validation(tuple(cases))
+
+
+def _case(
+    name: str, system: System, file_bits: int, trials: int, seed: int, claim: float, report: Callable[[float], None]
+) -> Case:
+    from simcache.simulation import simulate
+
+    coded, random = (theory.rate(system, scheme, exact=False) for scheme in ("coded", "random"))
+    branch = "coded" if coded <= random * (1 + 1e-12) else "random"
+    formulas = theory.parts(system, exact=False) if branch == "coded" else {}
+    rates, sizes, failures = [], [], list[str]()
+    for number in range(trials):
+        trial = simulate(system, file_bits, "paper", seed=seed, trial=number)
+        rates.append(trial.rate)
+        failures += trial.failures
+        if formulas and trial.chosen != branch:  # its parts were not sent, so send them too
+            trial = simulate(system, file_bits, branch, seed=seed, trial=number)
+            failures += trial.failures
+        sizes.append(trial.parts)
+        report((number + 1) / trials)
+    rate = Estimate.of(rates)
+    parts = {
+        part: (Estimate.of([bits[part] / file_bits for bits in sizes]), float(value))
+        for part, value in formulas.items()
+    }
+    verdict = (
+        ("fail", failures[0], None)
+        if failures
+        else _judge(system, file_bits, branch, {"the rate": (rate, claim), **parts})
+    )
+    return Case(name, system, file_bits, branch, rate, claim, parts, *verdict)
+
+
+def _judge(
+    system: System, file_bits: int, branch: str, checked: dict[str, tuple[Estimate, float]]
+) -> tuple[str, str, int | None]:
+    rate, claim = checked["the rate"]
+    band = TOLERANCE * claim + 1e-12
+    if all(abs(found.mean - formula) + found.margin <= band for found, formula in checked.values()):
+        return "pass", "", None
+    # F is the cause if padding and rounding are predicted to matter, and they account for the gap that was seen.
+    limit, predicted = float(theory.rate(system, exact=False)), theory.finite_rate(system, file_bits)
+    excess = max(theory.finite_rate(system, file_bits, branch) - limit, system.users / file_bits)
+    if (
+        excess > band / 2
+        and abs(rate.mean - claim - (predicted - limit)) <= 2 * TOLERANCE * predicted + 2 * rate.margin
+    ):
+        needed = theory.required_file_bits(system, TOLERANCE / 2, branch)
+        needed = needed and max(needed, 2 * file_bits, math.ceil(2 * system.users / band))
+        cure = f"about F = {rough_size_text(needed)} would do" if needed else "not even F = 2^100 would do"
+        return (
+            "F too small",
+            f"F is too small for Theorem 1: the prediction at this F is {predicted:.4f}, and {cure}",
+            needed,
+        )
+    for name, (found, formula) in checked.items():
+        if not abs(found.mean - formula) - found.margin <= band:
+            return "fail", f"{name} is {found}, but its formula gives {formula:.4f}", None
+    return "inconclusive", "an interval reaches past the tolerance; run more trials", None
