@@ -1,0 +1,59 @@
+"""Printing. Results go to standard output, and notes to standard error."""
+
+import json
+import sys
+from typing import Any
+
+from simcache.checks import printable
+from simcache.demands import Demands
+from simcache.experiments.statistics import Estimate
+from simcache.system import System
+
+_TEXT_COLUMNS = ("system", "scheme", "verdict", "decoded", "stopped by", "sent")
+
+
+def note(text: str) -> None:
+    print(printable(text), file=sys.stderr, flush=True)
+
+
+def show_table(caption: str, rows: list[list[str]]) -> None:
+    """Print plain text under a heading. A narrow terminal wraps the lines; it never cuts a number short."""
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for column, title in enumerate(rows[0]):
+        table.add_column(Text(title), justify="left" if not column or title in _TEXT_COLUMNS else "right")
+    for row in rows[1:]:
+        table.add_row(*(Text(printable(cell)) for cell in row))
+    if caption:
+        print(printable(caption))
+    print()
+    with (console := Console(width=10_000)).capture() as captured:
+        console.print(table)
+    print(*map(str.rstrip, captured.get().splitlines()), "", sep="\n")
+
+
+def show_json(document: dict[str, Any]) -> None:
+    print(json.dumps(document, indent=2, allow_nan=False))
+
+
+def system_json(system: System) -> dict[str, Any]:
+    return {"files": system.files, "users": system.users, "caches": [float(size) for size in system.caches]}
+
+
+def estimate_json(estimate: Estimate) -> dict[str, Any]:
+    return {"rate": estimate.mean, "interval": [estimate.low, estimate.high] if estimate.trials > 1 else None}
+
+
+def demands_json(demands: Demands | str) -> list[int] | str:
+    return demands if isinstance(demands, str) else [file + 1 for file in demands]
+
+
+def demands_text(system: System, demands: Demands | str) -> str:
+    if isinstance(demands, str) and demands != "worst":
+        return f"{demands} demands"
+    files = [str(file + 1) for file in (system.worst_demands() if isinstance(demands, str) else demands)]
+    return f"{'worst-case ' * isinstance(demands, str)}demands {','.join(files[:12])}{',…' * (len(files) > 12)}"

@@ -1,0 +1,57 @@
+"""`simcache plot` and `simcache figures`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from simcache.checks import printable
+from simcache.cli import options
+from simcache.experiments.results_file import read_results
+
+
+def plot(
+    results: Annotated[list[Path], Argument(metavar="FILE...", help="Results files from sweep.")],
+    x: Annotated[
+        str | None,
+        Option(
+            "--x", metavar="AXIS", help="F, M, alpha, K, N, packet_bits or effort.  [default: the first that varies]"
+        ),
+    ] = None,
+    out: Annotated[Path, Option("--out", metavar="FILE", help="A .png, .svg or .pdf file.")] = Path("plot.png"),
+) -> None:
+    """Draw results files: mean rates, intervals and formulas.
+
+    \b
+      simcache plot results.csv --x F --out rate.pdf
+    """
+    from simcache.experiments import plots
+
+    plots.check_format(out.suffix[1:] or out.name)
+    figure, (ax,) = plots.new_figure()
+    points = read_results(*results)
+    plots.plot(points, x, ax=ax)
+    if len({point.system for point in points}) == 1:
+        ax.set_title(str(points[0].system), fontsize="medium")
+    plots.save_figure(figure, out)
+    print(printable(out))
+
+
+def figures(
+    out: Annotated[Path, Option("--out", metavar="DIR", help="The folder for the pictures and their numbers.")] = Path(
+        "figures"
+    ),
+    format: Annotated[str, Option("--format", metavar="KIND", help="png, svg or pdf.")] = "png",
+    quick: Annotated[bool, Option("--quick", help="Short files and few points, for a look in seconds.")] = False,
+    workers: options.Workers = None,
+) -> None:
+    """Draw the paper's three figures, and the rate against F.
+
+    Each comes with its numbers as CSV. This takes a few minutes, and resumes if it is interrupted.
+    """
+    from simcache.experiments.figures import figures as draw_figures
+
+    for path in draw_figures(
+        out, format=format, quick=quick, workers=options.optional_whole(workers, "--workers"), progress=True
+    ):
+        print(printable(path))

@@ -1,0 +1,147 @@
+"""`simcache run`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Exit, Option
+
+from simcache import atomic, checks
+from simcache.cli import options, run_report, syntax
+from simcache.cli.output import note
+from simcache.demands import Demands, draw_demands
+from simcache.limits import Job
+from simcache.progress import Progress
+from simcache.schemes import SchemeLike
+from simcache.streams import Streams
+from simcache.system import EXAMPLE_1, System
+from simcache.trial import Trial
+
+if TYPE_CHECKING:
+    from simcache.broadcast import Broadcast
+    from simcache.library import Library
+
+_FAILURES_SHOWN = 10
+
+
+def run(
+    files: options.Files = None,
+    users: options.Users = None,
+    max_cache: options.MaxCache = None,
+    alpha: options.Alpha = None,
+    caches: options.Caches = None,
+    caches_file: options.CachesFile = None,
+    file_bits: options.FileBits = None,
+    scheme: options.Schemes = "paper",
+    demands: options.DemandsText = "worst",
+    trials: Annotated[str, Option("--trials", metavar="T", help="Independent trials to average.")] = "1",
+    seed: options.Seed = "0",
+    trial: Annotated[str, Option("--trial", metavar="T", help="The number of the first trial, to replay one.")] = "0",
+    packet_bits: options.PacketBits = "1",
+    effort: options.Effort = None,
+    show_messages: Annotated[
+        bool, Option("--show-messages", help="List the messages in the paper's notation.")
+    ] = False,
+    library: Annotated[
+        Path | None, Option("--library", metavar="DIR", help="Use this folder's files, which set N and F.")
+    ] = None,
+    save: Annotated[
+        Path | None, Option("--save", metavar="DIR", help="Write the caches and the broadcast, for decode.")
+    ] = None,
+    force: options.Force = False,
+    as_json: options.Json = False,
+) -> None:
+    """Simulate with real bits, and verify every user.
+
+    With no system given, this is the paper's Example 1. Several schemes are compared on the same placements.
+
+    \b
+      simcache run -N 2 --caches 1/8,1/4,1/2,1 --show-messages
+      simcache run -N 50 -K 70 -M 10 --alpha 0.97 -F 2^14 --scheme coded,greedy
+    """
+    flags = options.SystemFlags(files, users, max_cache, alpha, caches, caches_file)
+    size = options.optional_whole(file_bits, "-F")
+    system, size = _fit_library(flags, size, library) if library else (flags.system(), size)
+    size, width = checks.file_size(
+        checks.DEFAULT_FILE_BITS if size is None else size, syntax.whole(packet_bits, "--packet-bits")
+    )
+    rule, schemes = options.read_demands(demands, system), options.read_schemes(scheme, effort)
+    first = Streams(syntax.whole(seed, "--seed"), syntax.whole(trial, "--trial"))
+    count = checks.whole(syntax.whole(trials, "--trials"), "--trials", 1, checks.MAX_TRIALS)
+    Streams(first.seed, first.trial + count - 1)
+    level = 1 if effort is None else checks.effort(syntax.whole(effort, "--effort"))
+    if save and count * len(schemes) > 1:
+        raise ValueError("--save writes one broadcast, so it takes one trial of one scheme")
+    if save and not isinstance(schemes[0], str):
+        raise ValueError("--save takes only built-in schemes, since a decoder must be able to work out the messages")
+    if force and not save:
+        raise ValueError("--force only applies to --save")
+    jobs = [Job(system, size, width, each, draw_demands(system, rule, first), level) for each in schemes]
+    for job in jobs:
+        job.check()
+    if save:
+        from simcache import storage
+
+        atomic.check_free(storage.save_paths(save, system.users), force)
+
+    outcomes, broadcasts, contents = _simulate(jobs, rule, first, count, library, keep=show_messages or bool(save))
+    saved = storage.save(save, contents, broadcasts[0], overwrite=force, progress=True) if save else None
+    show = run_report.print_json if as_json else run_report.print_tables
+    show(outcomes, rule, broadcasts if show_messages else [], saved)
+    failures = [f"{each.scheme}: {failure}" for series in outcomes for each in series for failure in each.failures]
+    for failure in failures[:_FAILURES_SHOWN]:
+        note(failure)
+    if failures:
+        more = f"{len(failures) - _FAILURES_SHOWN:,} more failures. " * (len(failures) > _FAILURES_SHOWN)
+        note(f"{more}To replay one, give its --seed and --trial.")
+        raise Exit(1)
+
+
+def _fit_library(flags: options.SystemFlags, size: int | None, folder: Path) -> tuple[System, int]:
+    """The system and the F of a library on disk. With no caches given, they are those of Example 1."""
+    from simcache.library import files_on_disk
+
+    lengths = [8 * length for _, length in files_on_disk(folder)]
+    for flag, given, found in (
+        ("-N", options.optional_whole(flags.files, "-N"), len(lengths)),
+        ("-F", size, max(lengths)),
+    ):
+        if given not in (None, found):
+            raise ValueError(f"{flag} contradicts --library, whose files give {flag[1]} = {found:,}; leave it out")
+    if not flags._replace(files=None).given:
+        return System(len(lengths), EXAMPLE_1.caches), max(lengths)
+    return flags._replace(files=str(len(lengths))).system(), max(lengths)
+
+
+def _simulate(
+    jobs: list[Job], rule: Demands | str, first: Streams, count: int, folder: Path | None, keep: bool
+) -> tuple[list[list[Trial]], list["Broadcast"], "Library"]:
+    """Each scheme's trials; its first broadcast, if those are to be kept; and the last trial's library."""
+    from simcache.delivery.plan import Request
+    from simcache.library import Library
+    from simcache.placement import Placement
+    from simcache.simulation import STAGES, run_trial
+
+    system, size, width, _, _, effort = jobs[0]
+    outcomes: dict[SchemeLike, list[Trial]] = {job.scheme: [] for job in jobs}
+    broadcasts, done, steps = [], 0, count * len(jobs) * (len(STAGES) - 1 + system.users)
+    with Progress("simulating", show=True) as bar:
+
+        def step() -> None:
+            nonlocal done
+            done += 1
+            bar.update(done / steps)
+
+        on_disk = Library.from_files(folder) if folder else None
+        for number in range(first.trial, first.trial + count):
+            streams = Streams(first.seed, number)
+            library = on_disk or Library((size,) * system.files, streams)
+            request = Request(
+                Placement(system, size, width, streams), draw_demands(system, rule, streams), streams, effort
+            )
+            for scheme, series in outcomes.items():
+                trial, broadcast = run_trial(library, request, scheme, step)
+                series.append(trial)
+                if keep and number == first.trial:
+                    broadcasts.append(broadcast)
+                del broadcast  # or it would stay in memory through the next trial
+    return list(outcomes.values()), broadcasts, library

@@ -1,0 +1,92 @@
+"""`simcache sweep`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Exit, Option
+
+from simcache import checks
+from simcache.cli import options, output, syntax
+from simcache.experiments.results import Point
+from simcache.experiments.sweep import sweep as run_sweep
+
+
+def sweep(
+    files: options.Files = None,
+    users: options.Users = None,
+    max_cache: options.MaxCache = None,
+    alpha: options.Alpha = None,
+    caches: options.Caches = None,
+    caches_file: options.CachesFile = None,
+    file_bits: options.FileBits = None,
+    scheme: options.Schemes = "paper",
+    demands: options.DemandsText = "worst",
+    trials: Annotated[
+        str | None,
+        Option("--trials", metavar="T", help="Trials for each point.  [default: 10; at most 10,000 with --width]"),
+    ] = None,
+    width: Annotated[
+        str | None, Option("--width", metavar="W", help="Stop a point once its whole 95 % interval is this narrow.")
+    ] = None,
+    seed: options.Seed = "0",
+    packet_bits: options.PacketBits = "1",
+    effort: options.Effort = None,
+    out: Annotated[
+        Path, Option("--out", metavar="FILE", help="The results file, which is resumed if it exists.")
+    ] = Path("results.csv"),
+    workers: options.Workers = None,
+    scheduler: Annotated[
+        str | None, Option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler.")
+    ] = None,
+    as_json: options.Json = False,
+) -> None:
+    """Run a grid of simulations into a resumable CSV.
+
+    -N, -K, -M, --alpha, -F, --packet-bits and --effort take lists and ranges: 1,2,5 or 1..10 or 0.9..1:0.02 or
+    2^8..2^20. The same command again runs only the missing trials.
+
+    \b
+      simcache sweep -F 2^8..2^20 --scheme coded,greedy --trials 50 --out results.csv
+    """
+    if workers is not None and scheduler is not None:
+        raise ValueError("--workers and --scheduler contradict each other: a cluster has its own workers")
+    systems = options.SystemFlags(files, users, max_cache, alpha, caches, caches_file).grid()
+    rules = [options.read_demands(demands, system) for system in systems]
+    results = run_sweep(
+        systems,
+        checks.DEFAULT_FILE_BITS if file_bits is None else syntax.wholes(file_bits, "-F"),
+        options.read_schemes(scheme, effort),
+        rules[0],
+        out=out,
+        trials=options.optional_whole(trials, "--trials"),
+        width=None if width is None else syntax.number(width, "--width"),
+        packet_bits=syntax.wholes(packet_bits, "--packet-bits"),
+        effort=1 if effort is None else syntax.wholes(effort, "--effort"),
+        seed=syntax.whole(seed, "--seed"),
+        workers=options.optional_whole(workers, "--workers"),
+        executor=scheduler,
+        progress=True,
+    )
+    decoded = all(point.decoded for point in results)
+    if as_json:
+        output.show_json(
+            {"version": 1, "decoded": decoded, "out": str(out), "points": [_json(point) for point in results]}
+        )
+    else:
+        output.show_table(*results.table())
+    output.note(f"The trials are in {out}.")
+    if not decoded:
+        output.note(
+            "Some users failed to decode. To replay a row with decoded = 0, give `simcache run` its --seed and --trial."
+        )
+        raise Exit(1)
+
+
+def _json(point: Point) -> dict[str, Any]:
+    return {
+        "system": output.system_json(point.system),
+        **{name: getattr(point, name) for name in ("file_bits", "packet_bits", "scheme", "effort")},
+        "trials": point.rate.trials,
+        **output.estimate_json(point.rate),
+        **{name: getattr(point, name) for name in ("lower_bound", "decoded", "stopped")},
+    }

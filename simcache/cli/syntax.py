@@ -1,0 +1,88 @@
+"""The numbers, lists and ranges that flags take."""
+
+import re
+from fractions import Fraction
+
+from simcache import checks
+
+_POWER = re.compile(r"(?P<base>[0-9]+)(?:\^|\*\*)(?P<exponent>[0-9]+)|1[eE]\+?(?P<decimal>[0-9]+)")
+_MAX_BITS = 1024  # of a power; the limits of each flag are far lower
+
+
+def _power(text: str, flag: str) -> tuple[int, int] | None:
+    """The base and the exponent of 2^20, 2**20 or 1e6."""
+    match = _POWER.fullmatch(text) if len(text) <= checks.MAX_DIGITS else None
+    if not match:
+        return None
+    base, exponent = int(match["base"] or 10), int(match["exponent"] or match["decimal"])
+    if base.bit_length() * exponent > _MAX_BITS:
+        raise ValueError(f"{flag} is out of range: {checks.shown(text)} is far too large")
+    return base, exponent
+
+
+def number(text: str, flag: str) -> Fraction:
+    """A decimal, a fraction or a power.
+
+    >>> [str(number(text, "-F")) for text in ("2^10", "2**10", "1e3", "1_000", "0.25")]
+    ['1024', '1024', '1000', '1000', '1/4']
+    """
+    text = re.sub(r"(?<=\d)_(?=\d)", "", text.strip())
+    power = _power(text, flag)
+    return Fraction(power[0] ** power[1]) if power else checks.exact(text, flag)
+
+
+def whole(text: str, flag: str) -> int:
+    return _as_whole(number(text, flag), flag)
+
+
+def _as_whole(value: Fraction, flag: str) -> int:
+    if value.denominator != 1:
+        raise ValueError(f"{flag} must be a whole number, not {checks.shown(value)}")
+    return value.numerator
+
+
+def items(text: str, flag: str) -> list[str]:
+    parts = [part.strip() for part in text.split(",")]
+    if not all(parts):
+        raise ValueError(f"{flag} has an empty entry in {checks.shown(text)}")
+    return parts
+
+
+def numbers(text: str, flag: str) -> list[Fraction]:
+    """A list of numbers and ranges, without repeats. A..B:STEP includes B; between powers it steps the exponent.
+
+    >>> [str(value) for value in numbers("0.9..1:0.05,2^2..2^6:2", "-M")]
+    ['9/10', '19/20', '1', '4', '16', '64']
+    """
+    values: list[Fraction] = []
+    for item in items(text, flag):
+        values += _range(item, flag, checks.MAX_POINTS - len(values)) if ".." in item else [number(item, flag)]
+    return list(dict.fromkeys(values))
+
+
+def wholes(text: str, flag: str) -> list[int]:
+    return [_as_whole(value, flag) for value in numbers(text, flag)]
+
+
+def _range(text: str, flag: str, most: int) -> list[Fraction]:
+    match = re.fullmatch(r"([^:]*[^.:])\.\.([^.:][^:]*)(?::([^:]+))?", text)
+    if not match or "..." in text:
+        raise ValueError(f"a range for {flag} is written 1..10, 0..1:0.25 or 2^8..2^20, not {checks.shown(text)}")
+    (start, stop), step = (
+        (number(end, flag) for end in match.group(1, 2)),
+        number(match[3] or "1", f"the step of {flag}"),
+    )
+    first, last = (_power(end.strip(), flag) for end in match.group(1, 2))
+    base = first[0] if first and last and first[0] == last[0] > 1 else None
+    if first and last and base:
+        start, stop, step = Fraction(first[1]), Fraction(last[1]), Fraction(_as_whole(step, f"the step of {flag}"))
+    elif (first or last) and not match[3]:
+        raise ValueError(f"write both ends of {checks.shown(text)} as powers of one base, or give a step after a colon")
+    if step <= 0 or stop < start:
+        raise ValueError(f"a range for {flag} must rise, in steps above 0, but {checks.shown(text)} does not")
+    if not match[3] and (stop - start).denominator != 1:
+        raise ValueError(f"the range {checks.shown(text)} for {flag} needs a step, as in 0.9..1:0.02")
+    if (count := (stop - start) // step + 1) > most:
+        raise ValueError(f"{flag} can have at most {checks.MAX_POINTS:,} values, but {checks.shown(text)} gives more")
+    values = [start + step * at for at in range(count)]
+    return [Fraction(base) ** int(value) for value in values] if base else values
