@@ -139,6 +139,8 @@ def _column(heading: list[str], column: int, delimiter: str, rows: list[_Text]) 
 def _plain(lines: list[_Text], headed: bool = False) -> list[_Text]:
     """The cells of a file that has only sizes, perhaps under a title."""
     while lines and not headed and _is_title(lines[0].text):
+        if _USER_HEADING.fullmatch(lines[0].text.strip()):
+            raise _Unreadable(lines[0].line, "there is a user column, but no cache column")
         lines = lines[1:]
     pairs = [_TWO_WHOLE_NUMBERS.fullmatch(text.strip()) for _, text in lines]
     firsts = [pair[1] for pair in pairs if pair]
@@ -152,6 +154,8 @@ def _plain(lines: list[_Text], headed: bool = False) -> list[_Text]:
         row = [text.strip()] if single else _filled(cells_of(text, _delimiter(text)))
         if len(row) > 1 and len(lines) > 1:
             raise _Unreadable(number, "there are several rows and several columns; head the one with the sizes `cache`")
+        if len(row) > 1 and not cells_of(text, _delimiter(text))[0]:
+            raise _Unreadable(number, "the row starts with an empty cell; write 0 for a user without a cache")
         cells += [_Text(number, cell) for cell in row]
     return cells
 

@@ -99,7 +99,7 @@ def _distribution(_: _Studio) -> _Drawing:
             Curve(f"α = {alpha}", "formula", alpha, range(1, 51), [float(size / sum(caches)) for size in caches])
         )
     drawing = _drawing("user", [("Cache sizes, K=50", curves)], "share")
-    drawing.figure.axes[0].set(xlabel="user $k$", ylabel=r"share of all cache, $M_k / \sum_j M_j$")
+    drawing.figure.axes[0].set(xlabel="user $k$", ylabel=r"share of all cache, $M_k / (M_1 + \cdots + M_K)$")
     return drawing
 
 

@@ -1,6 +1,8 @@
 """Drawing curves on matplotlib axes."""
 
+import math
 import os
+import re
 from collections.abc import Iterable, Sequence
 from itertools import cycle
 from pathlib import Path
@@ -88,6 +90,7 @@ def draw(ax: Axes, curves: Sequence[Curve], x: str, *, joined: bool = False) -> 
     for curve in curves:
         (colour, marker), along = styles[curve.family], [float(value) for value in curve.x]
         label = curve.label.replace("$", r"\$")  # users name their schemes, and text must not turn into mathematics
+        label = re.sub(r"^R_([bc]) ", r"$R_\1$ ", re.sub(r"=2\^(\d+)", r"=$2^{\1}$", label))
         look: dict[str, Any] = {"color": colour, "linewidth": 1.4}
         if curve.kind == "simulation":
             margins = [estimate.margin if estimate.trials > 1 else 0 for estimate in curve.estimates]
@@ -103,13 +106,15 @@ def draw(ax: Axes, curves: Sequence[Curve], x: str, *, joined: bool = False) -> 
                 along, curve.y, margins, linestyle="-" if joined else "none", label=f"{label}: simulated", **look
             )
         else:
-            if label.startswith("R_"):
-                label = f"${label[:3]}${label[3:]}"
             ax.plot(
                 along, curve.y, linestyle=_LINES[curve.kind], marker="_" if len(along) == 1 else "", label=label, **look
             )
     if x in ("file_bits", "packet_bits"):
         ax.set_xscale("log", base=2)
+        low, high = map(math.log2, ax.get_xlim())
+        if high - low > 8:  # round exponents; matplotlib would step by 3 or 7
+            step = next(step for step in (2, 4, 10, 20) if high - low <= 8 * step)
+            ax.set_xticks([2.0**power for power in range(step * math.ceil(low / step), math.ceil(high), step)])
     if x in AXES:
         ax.set(xlabel=AXES[x].title, ylabel=RATE_TITLE)
     ax.grid(alpha=0.25)

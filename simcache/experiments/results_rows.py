@@ -54,9 +54,9 @@ def _whole_text(number: int) -> str:
 
 def from_cells(cells: Mapping[str, str]) -> tuple[Setup, Row]:
     if cells["format"].lower() != FORMAT:
-        newer = re.fullmatch(r"simcache-\d+", cells["format"])
-        advice = "upgrade simcache to read it" if newer else "mend or delete the line"
-        raise ValueError(f"the format is {checks.shown(cells['format'])}, not {FORMAT}; {advice}")
+        if re.fullmatch(r"simcache-[0-9]{1,9}", cells["format"]):
+            raise ValueError(f"the format {cells['format']} is newer than this simcache; upgrade it")
+        raise ValueError(f"this is not a trial, as its format is {checks.shown(cells['format'])}; delete the line")
     decoded = {"true": 1, "false": 0}.get(cells["decoded"].lower())
     seed, trial, bits, bound = (_whole(cells[name], name) for name in ("seed", "trial", "bits", "lower_bound_bits"))
     decoded = _whole(cells["decoded"], "decoded", 1) if decoded is None else decoded

@@ -1,0 +1,175 @@
+"""Each case measures some work beside its yardstick. Systems are written (N, K, M, α)."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import tracemalloc
+from collections.abc import Callable, Iterator
+from functools import partial
+from statistics import fmean
+from typing import Any
+
+import numpy as np
+
+import baseline
+import m4ri
+import simcache as sc
+from measure import Finding, Stages, Trials, best_times, peak_bytes
+from simcache.kernels.strings import xor_range
+
+Report = Iterator[Finding | Stages]
+
+
+def baseline_trial(system: sc.System, file_bits: int) -> Callable[[], float]:
+    return partial(
+        baseline.trial, [float(size / system.files) for size in system.caches], system.worst_demands(), file_bits
+    )
+
+
+def against_baseline(parameters: tuple[Any, ...], file_bits: int, target: float) -> Report:
+    trials = Trials(parameters, file_bits, "coded")
+    ours, theirs = best_times(trials, baseline_trial(trials.system, file_bits))
+    yield from (trials.stages(), Finding(trials.work, theirs / ours, "× the baseline", target))
+
+
+def many_short_trials() -> Report:
+    trials = Trials((2, 4, 1, 0.5), 2**10, "coded")
+    ours, theirs = best_times(
+        *(lambda task=task: [task() for _ in range(200)] for task in (trials, baseline_trial(trials.system, 2**10))),
+        rounds=5,
+    )
+    yield from (trials.stages(), Finding(f"{trials.work}, 200 trials", theirs / ours, "× the baseline", 2))
+
+
+def many_users() -> Report:
+    trials = Trials((50, 70, 5, 0.97), 2**20, "coded")
+    peak = peak_bytes()
+    ours, theirs = best_times(trials, baseline_trial(trials.system, 2**10), rounds=2)
+    yield from (trials.stages(), Finding(trials.work, 2**10 * theirs / ours, "× the baseline at 2^10, per bit", 400))
+    yield Finding("  its whole process", peak / 2**30, "GiB", 4, at_least=False)
+
+
+def packets() -> Report:
+    trials, bits = Trials((7, 7, 1.75, 1), 56_000_000, "coded", 56_000), np.ones(7 * 56_000_000 // 8, np.uint8)
+    ours, copy = best_times(trials, bits.copy)
+    yield from (trials.stages(), Finding(trials.work, ours / copy, "× the time to copy K·F bits", 25, at_least=False))
+
+
+def xor_kernel() -> Report:
+    out, source = np.ones((2, 2**23), np.uint64)
+    aligned, shifted, numpy = best_times(
+        partial(xor_range, out, 0, source, 0, 2**29),
+        partial(xor_range, out, 3, source, 17, 2**29 - 64),
+        partial(np.bitwise_xor, out, source, out=out),
+    )
+    yield Finding("XOR of 64 MiB, aligned", numpy / aligned, "× NumPy", 0.8)
+    yield Finding("XOR of 64 MiB, unaligned", numpy / shifted, "× NumPy aligned", 0.8)
+
+
+def elimination() -> Report:
+    trials = Trials((1, 1, 0.5, 1), 2**20, "random")
+    (ours,), (name, theirs) = best_times(trials), m4ri.dense_elimination()
+    yield from (
+        trials.stages(),
+        Finding(trials.work, theirs / m4ri.UNKNOWNS / (ours / 2**19), f"× {name}, per unknown", 100),
+    )
+
+
+def scaling() -> Report:
+    for scheme in sc.SCHEMES:
+        times, peaks = [], []
+        for parameters, size in (((4, 12, 2, 0.9), 2**16), ((30, 45, 2, 1), 2**14)):
+            tasks = [
+                partial(sc.simulate, sc.System.exponential(*parameters), each, scheme, threads=1)
+                for each in (size, 10 * size)
+            ]
+            tasks[0]()
+            short, long = best_times(*tasks, rounds=2, seconds=0.2)
+            times.append(long / short)
+            small, large = map(traced_bytes, tasks)
+            peaks.append(large / small)
+        yield Finding(f"ten times F, {scheme}", max(times), "× the time", 15, at_least=False)
+        yield Finding("", max(peaks), "× the memory", 11, at_least=False)
+
+
+def traced_bytes(task: Callable[[], object]) -> int:
+    tracemalloc.start()
+    task()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
+
+
+def command(*words: str, **environment: str) -> Callable[[], object]:
+    return partial(
+        subprocess.run, [sys.executable, *words], env=os.environ | environment, capture_output=True, check=True
+    )
+
+
+def workers() -> Report:
+    def sweep(count: int) -> None:
+        with tempfile.TemporaryDirectory() as folder:
+            grid = f"-N 4 -K 12 -M 1,2 --alpha 0.9 -F 2^18 --scheme coded --trials 800 --workers {count}"
+            command("-m", "simcache", "sweep", *grid.split(), "--out", f"{folder}/results.csv")()
+
+    one, two = best_times(partial(sweep, 1), partial(sweep, 2), rounds=2)
+    yield Finding("simcache sweep on 2 workers", one / two, "× one worker", 1.7)
+
+
+def start_up() -> Report:
+    run = "-m", "simcache", "run"
+    command(*run)()
+    warm, numba = best_times(command(*run), command("-c", "import numba"), rounds=5)
+    with tempfile.TemporaryDirectory() as folder:
+        (cold,) = best_times(command(*run, NUMBA_CACHE_DIR=folder), rounds=1)
+    yield Finding("simcache run", warm / numba, "× importing numba", 4, at_least=False)
+    yield Finding("simcache run, compiling", cold / numba, "× importing numba", 50, at_least=False)
+
+
+def greedy() -> Report:
+    trials = Trials((50, 70, 10, 0.97), 2**14, "greedy")
+    ours, theirs = best_times(trials, baseline_trial(trials.system, 2**10), rounds=1)
+    yield from (
+        trials.stages(),
+        Finding(trials.work, ours / theirs, "× the baseline's time at 2^10", 1, at_least=False),
+    )
+    for parameters, most in (((50, 70, 10, 0.97), 22.35), ((50, 70, 20, 0.97), 15.27), ((30, 45, 2, 1), 15.45)):
+        rate = fmean(
+            sc.simulate(sc.System.exponential(*parameters), 2**14, "greedy", trial=trial).rate for trial in range(3)
+        )
+        yield Finding(f"greedy {parameters}, F=2^14", rate, "as the mean rate of 3 trials", most, at_least=False)
+
+
+def stages_only(parameters: tuple[Any, ...], file_bits: int, scheme: str) -> Report:
+    yield Trials(parameters, file_bits, scheme).stages()
+
+
+def large_library() -> Report:
+    trials = Trials((10, 12, 2.5, 1), 800_000_000, "paper", 8192)
+    yield from (
+        trials.stages(),
+        Finding(trials.work, peak_bytes() / 10**9, "× the library, in memory", 3, at_least=False),
+    )
+
+
+CASES: dict[str, Callable[[], Report]] = {
+    "example": partial(against_baseline, (2, 4, 1, 0.5), 2**24, 50),
+    "twelve": partial(against_baseline, (4, 12, 2, 0.9), 2**20, 20),
+    "short": many_short_trials,
+    "seventy": many_users,
+    "packets": packets,
+    "xor": xor_kernel,
+    "random": elimination,
+    "greedy": greedy,
+    "greedy-long": partial(stages_only, (50, 70, 10, 0.97), 2**20, "greedy"),
+    "leader": partial(stages_only, (50, 70, 10, 0.97), 2**16, "leader"),
+    "library": large_library,
+    "scaling": scaling,
+    "workers": workers,
+    "start": start_up,
+}
+
+
+def run_case(name: str) -> list[Finding | Stages]:
+    return list(CASES[name]())

@@ -1,0 +1,76 @@
+"""Timing side by side, and peak memory."""
+
+import resource
+import sys
+import time
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import simcache as sc
+from simcache.limits import Job
+
+
+class Finding(NamedTuple):
+    """A measured ratio, and its target: a floor if `at_least`, and otherwise a ceiling."""
+
+    work: str
+    measured: float
+    unit: str
+    target: float
+    at_least: bool = True
+
+    @property
+    def met(self) -> bool:
+        return self.measured >= self.target if self.at_least else self.measured <= self.target
+
+
+class Stages(NamedTuple):
+    work: str
+    seconds: dict[str, float]
+    total: float
+    peak: int
+    estimate: int
+
+
+def best_times(*tasks: Callable[[], object], rounds: int = 3, seconds: float = 0.5) -> list[float]:
+    """The least time of each task. They take turns, so that a busy machine slows all of them alike."""
+    best = [float("inf")] * len(tasks)
+    for _ in range(rounds):
+        for at, task in enumerate(tasks):
+            end = time.perf_counter() + seconds
+            while (start := time.perf_counter()) < end:
+                task()
+                best[at] = min(best[at], time.perf_counter() - start)
+    return best
+
+
+def peak_bytes() -> int:
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+
+
+class Trials:
+    """Runs verified trials, each with a new library and placement, and keeps the stages of the quickest."""
+
+    def __init__(self, parameters: tuple[Any, ...], file_bits: int, scheme: str, packet_bits: int = 1) -> None:
+        self.system, self._options = sc.System.exponential(*parameters), {"scheme": scheme, "packet_bits": packet_bits}
+        self.file_bits, self._count, self._best = file_bits, 0, (float("inf"), {})
+        size = f"2^{file_bits.bit_length() - 1}" if file_bits.bit_count() == 1 else f"{file_bits:,}"
+        self.work = f"{scheme} {parameters}, F={size}" + f", B={packet_bits:,}" * (packet_bits > 1)
+        self._job = Job(self.system, file_bits, packet_bits, scheme, self.system.worst_demands(), 1)
+        sc.simulate(self.system, min(file_bits, 256 * packet_bits), **self._options)  # loads the kernels
+        sc.simulate(sc.System(2, [1, 1]), 4096, scheme)
+        before = peak_bytes()
+        self()
+        self._peak = peak_bytes() - before
+
+    def __call__(self) -> None:
+        start = time.perf_counter()
+        self.last = sc.simulate(self.system, self.file_bits, **self._options, trial=self._count)
+        if (seconds := time.perf_counter() - start) < self._best[0]:
+            self._best = seconds, self.last.seconds
+        self._count += 1
+        if not all(self.last.decoded):
+            raise RuntimeError(self.last.failures[0])
+
+    def stages(self) -> Stages:
+        return Stages(self.work, self._best[1], self._best[0], self._peak, self._job.peak_bytes())

@@ -1,0 +1,18 @@
+"""Sweep the file size into a resumable CSV, and plot the simulated rates with the prediction that continues them."""
+
+import matplotlib.pyplot as plt
+
+import simcache as sc
+
+system = sc.System.exponential(files=6, users=12, max_cache=3, alpha=0.95)
+results = sc.sweep(system, [2**power for power in range(6, 15, 2)], ["coded", "greedy"], out="rates.csv", trials=10)
+
+figure, ax = plt.subplots(layout="constrained")
+sc.plot(results, x="file_bits", ax=ax)
+sizes = [2**power for power in range(14, 27, 4)]
+ax.plot(sizes, [sc.theory.finite_rate(system, size, "coded") for size in sizes], "--", label="coded: predicted")
+ax.legend()
+figure.savefig("rates.png")
+print(
+    f"Predicted: within 1 % of Theorem 1 from about F = {sc.theory.required_file_bits(system, within=0.01):.1e} bits."
+)

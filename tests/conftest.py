@@ -1,0 +1,46 @@
+import os
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+from typer.testing import CliRunner
+
+from simcache.cli import app
+
+# Seeded, and with no deadline, since the first example may have to compile.
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+os.environ["MPLBACKEND"] = "Agg"
+
+
+@pytest.fixture
+def cli(tmp_path, monkeypatch):
+    """Run a command line in this process, in an empty folder."""
+    monkeypatch.chdir(tmp_path)
+    return lambda line, *more: CliRunner().invoke(app, [*line.split(), *map(str, more)], catch_exceptions=False)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def portable_run(request):
+    """The kernels' tests again, for a plain CPU and with bounds checks. It starts early, to compile meanwhile."""
+    if not any(item.path.name == "test_portable.py" for item in request.session.items):
+        yield None
+        return
+    files = [Path(__file__).with_name(f"test_{name}.py") for name in ("kernels", "schemes", "vectors", "custom")]
+    environment = {**os.environ, "NUMBA_CPU_NAME": "generic", "NUMBA_BOUNDSCHECK": "1"}
+    command = [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", *files]
+    with (
+        tempfile.TemporaryFile("w+") as log,
+        subprocess.Popen(command, env=environment, stdout=log, stderr=log) as process,
+    ):
+        yield process, log
+        process.kill()
+
+
+def pytest_collection_modifyitems(items):
+    items.sort(key=lambda item: item.path.name == "test_portable.py")

@@ -1,0 +1,113 @@
+"""Users' own schemes."""
+
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import reference
+import simcache as sc
+from simcache.delivery import elimination
+from simcache.schemes import code_digest
+from strategies import EXAMPLE_1, FILE_BITS, PACKET_BITS, requests
+
+EXAMPLES = Path(__file__).parents[1] / "examples"
+
+
+def literal(placement, demands, name="coded"):
+    return [[sc.Subfile(*term) for term in terms] for _, terms in reference.messages(placement.system, demands, name)]
+
+
+@pytest.mark.parametrize("name", ["coded", "leader"])  # `leader` cannot be peeled, so it needs elimination
+@settings(max_examples=40)
+@given(requests(most_users=5), FILE_BITS, PACKET_BITS)
+def test_a_built_in_scheme_written_by_a_user(name, request, file_bits, width):
+    system, demands = request
+    library, placement = sc.Library.random(system.files, file_bits), sc.place(system, file_bits, packet_bits=width)
+    broadcast = sc.deliver(library, placement, demands, partial(literal, name=name))
+    assert broadcast.payload == sc.deliver(library, placement, demands, name).payload
+    assert all(
+        sc.decode(placement.fill(library, user), broadcast) == library[file] for user, file in enumerate(demands)
+    )
+
+
+def rank(rows):
+    basis = []
+    for row in rows:
+        for vector in basis:
+            row = min(row, row ^ vector)
+        basis += [row] * bool(row)
+    return len(basis)
+
+
+@settings(max_examples=200)
+@given(
+    st.lists(st.lists(st.tuples(st.integers(0, 1), st.integers(0, 4)), min_size=1, max_size=5), max_size=12),
+    st.integers(0, 9),
+)
+def test_the_verdict_is_that_of_linear_algebra(messages, seed):
+    system = sc.System(2, ["1/2", 1])
+    placement = sc.place(system, 5, seed=seed)
+    trial = sc.simulate(
+        system, 5, lambda *_: [[sc.Bits(file, [at]) for file, at in terms] for terms in messages], seed=seed
+    )
+    for user in (0, 1):
+        rows = [int(np.bitwise_xor.reduce([1 << 5 * file + at for file, at in terms])) for terms in messages]
+        rows += [1 << 5 * file + at for file in (0, 1) for at in placement.mask(user, file).search(1)]
+        assert trial.decoded[user] == (rank(rows) == rank(rows + [1 << 5 * user + at for at in range(5)]))
+    assert all("not decodable" in failure for failure in trial.failures)
+
+
+def test_past_the_limit_it_is_not_decided(monkeypatch):
+    def cycle(placement, demands):
+        bits = np.arange(placement.file_bits)
+        return [[sc.Bits(0, np.roll(bits, shift)) for shift in range(3)]]
+
+    assert sc.simulate(sc.System(1, [0]), 100, cycle).decoded == (True,)
+    assert "not decodable" in sc.simulate(sc.System(1, [0]), 99, cycle).failures[0]
+    monkeypatch.setattr(elimination, "MAX_UNKNOWNS", 99)
+    assert "not decided" in sc.simulate(sc.System(1, [0]), 100, cycle).failures[0]
+
+
+def test_the_example_scheme_decodes_and_beats_uncoded():
+    trial = sc.simulate(EXAMPLE_1, 2000, f"{EXAMPLES / 'my_scheme.py'}:pairs")
+    assert all(trial.decoded)
+    assert trial.bits < sc.simulate(EXAMPLE_1, 2000, "uncoded").bits
+
+
+def test_the_broken_example_names_the_user_the_subfile_and_the_seed(cli):
+    result = cli("run -F 2000 --seed 5 --trial 2 --scheme", f"{EXAMPLES / 'broken_scheme.py'}:forgetful")
+    assert result.exit_code == 1
+    assert "user 3: not decodable, it misses W[1,{1,2,4}] (seed 5, trial 2)" in result.stderr
+
+
+@pytest.mark.parametrize(
+    ("scheme", "cause"),
+    [
+        (lambda *_: None, "not iterable"),
+        (lambda *_: 1 / 0, r"ZeroDivisionError.*line \d+ of test_custom.py"),
+        (lambda *_: [[(0, {1})]], "must be a simcache.Subfile"),
+        (lambda *_: [[sc.Subfile(2, [])]], "file must be at most 1"),
+        (lambda *_: [[sc.Subfile(0, [4])]], "user must be at most 3"),
+        (lambda *_: [[sc.Bits(0, [64])]], "between 0 and F - 1"),
+        (lambda *_: [[sc.Bits(0, [0.5])]], "whole numbers"),
+        (lambda *_: [[sc.Bits(0, [0, 1, 2])]], "whole packets"),
+        ("nowhere.py:f", "cannot load"),
+        (f"{EXAMPLES / 'my_scheme.py'}:absent", "no function named"),
+    ],
+)
+def test_a_faulty_scheme_gets_its_cause(scheme, cause):
+    with pytest.raises(sc.SchemeError, match=cause):
+        sc.simulate(EXAMPLE_1, 64, scheme, packet_bits=2)
+
+
+def test_variants_of_one_function_have_their_own_fingerprints():
+    def family(name):
+        return lambda placement, demands: literal(placement, demands, name)
+
+    variants = [family("coded"), family("subset"), partial(literal, name="coded"), partial(literal, name="subset")]
+    assert len(set(map(code_digest, variants))) == 4
+    assert code_digest(family("coded")) == code_digest(variants[0])

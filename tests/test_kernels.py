@@ -1,0 +1,70 @@
+import platform
+import re
+
+import numba
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from simcache.bits import from_bitarray, pack, to_bitarray, unpack
+from simcache.kernels import sampling, selection, sorting, strings
+from simcache.streams import word
+
+LENGTHS = st.sampled_from([0, 1, 63, 64, 65, 128, 1000])
+OFFSETS = st.integers(0, 130)
+RNGS = st.integers(0, 1000).map(np.random.default_rng)
+
+
+@given(RNGS, OFFSETS, OFFSETS, LENGTHS)
+def test_xor_range_and_count_ones(rng, at, start, length):
+    out, source = rng.random(at + length + 1) < 0.5, rng.random(start + length) < 0.5
+    words = pack(out)
+    strings.xor_range(words, at, pack(source), start, length)
+    out[at : at + length] ^= source[start:]
+    assert np.array_equal(words, pack(out))
+    assert strings.count_ones(pack(source), start, start + length) == source[start:].sum()
+
+
+@given(RNGS, LENGTHS.filter(bool), st.sampled_from([1, 3, 64, 70]))
+def test_compress_and_expand(rng, packets, width):
+    bits, mask = rng.random(packets * width) < 0.5, rng.random(packets) < 0.6
+    chosen = mask.repeat(width)
+    taken, back = np.zeros_like(pack(bits[chosen])), np.zeros_like(pack(bits))
+    selection.compress(pack(bits), pack(mask), width, taken)
+    selection.expand(taken, pack(mask), width, back)
+    assert np.array_equal(taken, pack(bits[chosen]))
+    assert np.array_equal(back, pack(bits & chosen))
+
+
+@given(RNGS, LENGTHS.filter(bool), st.sampled_from([1, 5, 64, 70, 200]))
+def test_transpose_and_group(rng, count, key_bits):
+    flags = (rng.random((20, key_bits)) < 0.1)[rng.integers(20, size=count)]
+    assert np.array_equal(sorting.transpose(pack(flags), key_bits), pack(flags.T))
+    keys = [int.from_bytes(row.tobytes(), "little") for row in pack(flags)]
+    order, starts = sorting.group(pack(flags), key_bits)
+    assert order.tolist() == sorted(range(count), key=keys.__getitem__)
+    assert starts.tolist() == [*(sorted(keys).index(key) for key in sorted(set(keys))), count]
+
+
+@given(RNGS, LENGTHS)
+def test_words_and_bitarrays(rng, length):
+    flags = rng.random(length) < 0.5
+    bits = to_bitarray(pack(flags), length)
+    assert bits.tolist() == flags.tolist()
+    assert np.array_equal(unpack(from_bitarray(bits), length), flags)
+
+
+def test_the_generator_is_splitmix64():
+    expected = [6457827717110365317, 3203168211198807973, 9817491932198370423]  # the usual vector, for seed 1234567
+    out = np.empty(3, np.uint64)
+    sampling.random_bits(np.uint64(1234567), 0, 192, out)
+    assert out.tolist() == [word(1234567, counter) for counter in range(3)] == expected
+
+
+@pytest.mark.skipif(platform.machine() != "x86_64" or bool(numba.config.BOUNDSCHECK), reason="reads x86 assembly")
+def test_the_xor_loop_is_vectorized():
+    fresh = numba.njit(strings.xor_range.py_func, error_model="numpy", _nrt=False)
+    fresh(np.zeros(9, np.uint64), 0, np.zeros(9, np.uint64), 1, 500)
+    assembly = fresh.inspect_asm(fresh.signatures[0])
+    assert re.search(r"ps(rl|hrd|hld)v?q", assembly)  # a shift of packed 64-bit lanes

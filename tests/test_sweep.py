@@ -1,0 +1,183 @@
+import json
+import os
+import signal
+import subprocess
+import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import pandas as pd
+import psutil
+import pytest
+
+import simcache as sc
+from simcache import memory
+from simcache.experiments import sweep as sweeping
+from simcache.experiments import workers
+from strategies import EXAMPLE_1
+
+posix = pytest.mark.skipif(os.name != "posix", reason="sends signals")
+
+# A correct scheme that takes its time, and that kills its worker once if a file named `trap` lies beside it.
+SCHEME = """
+import os, pathlib, signal, time
+import simcache as sc
+
+def whole(placement, demands):
+    time.sleep(0.01)
+    try:
+        pathlib.Path(__file__).with_name("trap").unlink()
+        os.kill(os.getpid(), signal.SIGKILL)
+    except FileNotFoundError:
+        return [sc.Bits(file, range(placement.file_bits)) for file in set(demands)]
+"""
+
+
+@pytest.fixture
+def scheme(tmp_path):
+    (tmp_path / "slow.py").write_text(SCHEME)
+    return f"{tmp_path / 'slow.py'}:whole"
+
+
+def wait_until(condition):
+    deadline = time.monotonic() + 120
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
+
+
+def rows_in(path):
+    return path.read_text().count("simcache-1\n") if path.exists() else 0
+
+
+def test_workers_change_no_result_and_no_stopping_point():
+    def run(**options):
+        return sc.sweep(EXAMPLE_1, [64, 4096], ["coded", "subset"], "uniform", width=0.1, trials=60, **options)
+
+    alone = run(workers=1)
+    with ThreadPoolExecutor(3) as executor:
+        assert run(workers=2) == run(executor=executor) == alone
+    assert {point.stopped for point in alone} == {"width", "trials"}
+    assert all(2 * point.rate.margin <= 0.1 if point.stopped == "width" else point.rate.trials == 60 for point in alone)
+    assert [row.lower_bound_bits for row in alone[0].rows[:10]] == [row.lower_bound_bits for row in alone[1].rows[:10]]
+
+
+def test_the_grid_of_the_command_line(cli):
+    grid = "-N 2,3 -K 2..3 -M 0.5,1 --alpha 0.9..1:0.1 -F 2^4..2^5 --scheme coded,subset"
+    found = json.loads(cli(f"sweep {grid} --trials 1 --workers 1 --json").stdout)
+    frame = pd.read_csv("results.csv")
+    assert (
+        len(found["points"])
+        == len(frame.groupby(["files", "users", "max_cache", "alpha", "file_bits", "scheme"]))
+        == 64
+    )
+
+
+def test_an_edited_scheme_is_not_mixed_with_its_old_rows(tmp_path, scheme):
+    for _ in range(2):
+        sc.sweep(EXAMPLE_1, 8, scheme, out=tmp_path / "r.csv", trials=2, workers=1)
+        (tmp_path / "slow.py").write_text(SCHEME.replace("set(demands)", "demands"))
+    assert [point.rate.mean for point in sc.read_results(tmp_path / "r.csv")] == [2, 4]
+
+
+def test_a_failed_decoding_exits_with_1(cli):
+    result = cli(
+        "sweep -F 999 --trials 2 --workers 1 --scheme",
+        f"{Path(__file__).parents[1]}/examples/broken_scheme.py:forgetful",
+    )
+    assert result.exit_code == 1
+    assert pd.read_csv("results.csv")["decoded"].tolist() == [0, 0]
+
+
+def test_little_memory_means_fewer_workers(monkeypatch):
+    monkeypatch.setattr(memory, "available", lambda: 400 * 2**20)
+    monkeypatch.setattr(sweeping, "Processes", None)
+    assert sc.sweep(EXAMPLE_1, 64, workers=8)[0].rate.trials == 10
+
+
+@posix
+def test_a_dead_worker_is_replaced(tmp_path, scheme):
+    (tmp_path / "trap").touch()
+    (point,) = sc.sweep(EXAMPLE_1, 8, scheme, out=tmp_path / "r.csv", trials=12, workers=2)
+    assert not (tmp_path / "trap").exists()
+    assert point.rate.trials == rows_in(tmp_path / "r.csv") == 12
+
+
+@posix
+def test_a_trial_that_always_kills_its_worker_ends_the_sweep():
+    with pytest.raises(sc.WorkerError, match="died 3 times"):
+        sc.sweep(EXAMPLE_1, 8, lambda *_: os._exit(1), trials=2, workers=2)
+
+
+@posix
+@pytest.mark.parametrize("stop", ["ctrl-c", "kill", "full disk"])
+def test_an_interrupted_sweep_keeps_its_rows_and_resumes(tmp_path, scheme, stop):
+    import resource
+
+    def prepare():
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+        if stop == "full disk":
+            resource.setrlimit(resource.RLIMIT_FSIZE, (2000, 2000))
+
+    out = tmp_path / "r.csv"
+    sc.sweep(EXAMPLE_1, 8, scheme, trials=1, workers=1)  # compiles now, as the child may be unable to save the result
+    command = [
+        sys.executable,
+        "-B",
+        "-m",
+        "simcache",
+        *["sweep", "-F", "8", "--trials", "100000", "--workers", "2", "--scheme"],
+        scheme,
+        "--out",
+        out,
+    ]
+    with subprocess.Popen(
+        command, stderr=subprocess.PIPE, text=True, start_new_session=True, preexec_fn=prepare
+    ) as process:
+        if stop != "full disk":
+            wait_until(lambda: rows_in(out) > 3)
+            children = psutil.Process(process.pid).children()
+            os.killpg(process.pid, signal.SIGINT) if stop == "ctrl-c" else process.kill()
+            wait_until(lambda: not any(child.is_running() and child.status() != "zombie" for child in children))
+        errors = process.stderr.read()
+    assert process.returncode == {"ctrl-c": 130, "kill": -9, "full disk": 2}[stop]
+    assert "Traceback" not in errors
+    kept, trials = out.read_text().rpartition("\n")[0], max(row.trial for row in sc.read_results(out)[0].rows) + 3
+    sc.sweep(EXAMPLE_1, 8, scheme, out=out, trials=trials, workers=1)
+    assert out.read_text().startswith(kept)
+    assert sorted(pd.read_csv(out)["trial"]) == list(range(trials))
+
+
+@posix
+def test_dask_with_a_worker_killed_in_mid_run(cli, tmp_path, scheme, monkeypatch):
+    distributed = pytest.importorskip("distributed")
+    out = tmp_path / "results.csv"
+    with distributed.LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address=None, processes=True) as cluster:
+        address = cluster.scheduler_address
+        with monkeypatch.context() as patch:
+            patch.setattr(workers, "_IDLE_SECONDS", 0)
+            assert "no workers" in cli("sweep -F 8 --scheduler", address).stderr
+        command = [
+            sys.executable,
+            "-m",
+            "distributed.cli.dask_worker",
+            address,
+            *["--nthreads", "1", "--no-nanny", "--no-dashboard", "--host", "127.0.0.1"],
+        ]
+        processes = [subprocess.Popen(command, stderr=subprocess.DEVNULL) for _ in range(2)]
+        try:
+            wait_until(lambda: len(cluster.scheduler.workers) == 2)
+            with ThreadPoolExecutor() as threads:
+                threads.submit(lambda: (wait_until(lambda: rows_in(out) > 5), (tmp_path / "trap").touch()))
+                result = cli(
+                    "sweep -F 64 --trials 150 --demands uniform --scheduler", address, "--scheme", f"{scheme},coded"
+                )
+            assert [process.poll() for process in processes].count(-9) == 1
+        finally:
+            for process in processes:
+                process.kill()
+                process.wait()
+    assert (result.exit_code, rows_in(out)) == (0, 300)
+    points = {point.scheme: point for point in sc.read_results(out)}
+    assert points["coded"].rows == sc.sweep(EXAMPLE_1, 64, "coded", "uniform", trials=150, workers=1)[0].rows
