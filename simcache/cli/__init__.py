@@ -1,5 +1,7 @@
 """The command line. It only parses and prints, and loads numba and matplotlib only for the commands that need them."""
 
+import atexit
+import gc
 import io
 import os
 import sys
@@ -86,6 +88,9 @@ for _command in (
 def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # ⊕ and α in a legacy code page
+    # Loading numba makes many objects and no garbage. Searching them, now and again at exit, took a quarter of a run.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     try:
         app(prog_name="simcache")
     except SystemExit as stop:
