@@ -1,0 +1,57 @@
+"""The seed promise and the stored formats. If one of these fails, users' files no longer open: mend the code.
+
+tests/stored/1 was written in format version 1, and is never written again.
+"""
+
+import hashlib
+import json
+from pathlib import Path
+
+import pytest
+
+import simcache as sc
+from strategies import EXAMPLE_1
+
+STORED = Path(__file__).with_name("stored") / "1"
+VECTORS = json.loads((STORED / "vectors.json").read_text())
+
+
+def digest(vector):
+    """Covers the library, the placement, the demands and the plan."""
+    system, size, keys = sc.System.exponential(*vector["system"]), vector["file_bits"], {"seed": 2**63 + 5, "trial": 7}
+    library = sc.Library.random(system.files, size, **keys)
+    placement = sc.place(system, size, packet_bits=vector["packet_bits"], **keys)
+    broadcast = sc.deliver(library, placement, vector["demands"], vector["scheme"], effort=vector["effort"], **keys)
+    return hashlib.sha256(broadcast.payload.tobytes()).hexdigest()[:16]
+
+
+def test_the_bits_of_seed_0():
+    assert sc.Library.random(2, 64)[1].tobytes().hex() == "664f7a616bb01526"
+    assert [sc.place(EXAMPLE_1, 64).mask(user, 1).tobytes().hex() for user in range(4)] == [
+        "000a000100200000",
+        "0011002460100040",
+        "0e1202844ca04300",
+        "70c45ef2b59b8525",
+    ]
+
+
+@pytest.mark.parametrize("vector", VECTORS, ids=lambda vector: f"{vector['scheme']}-{vector['file_bits']}")
+def test_the_same_seed_gives_the_same_payload(vector):
+    assert digest(vector) == vector["sha256"]
+
+
+@pytest.mark.parametrize("scheme", sc.SCHEMES)
+@pytest.mark.parametrize("placement", ["bits", "packets", "masks"])
+def test_saved_files_of_version_1_decode(placement, scheme):
+    content = sc.recover(STORED / placement / "cache-2.npz", STORED / placement / f"{scheme}.npz")
+    assert content == b"The second file is shorter than the first. " * 4
+
+
+def test_results_of_version_1_open_and_replay():
+    results = sc.read_results(STORED / "results.csv")
+    assert sum(len(point.rows) for point in results) == 28
+    for point in results:
+        for row in point.rows:
+            options = {"packet_bits": point.packet_bits, "effort": point.effort, "seed": row.seed, "trial": row.trial}
+            trial = sc.simulate(point.system, point.file_bits, point.scheme, point.demands, **options)
+            assert (trial.bits, trial.lower_bound_bits, trial.chosen) == (row.bits, row.lower_bound_bits, row.chosen)
