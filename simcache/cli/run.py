@@ -1,5 +1,6 @@
 """`simcache run`."""
 
+from itertools import count as counter
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -123,13 +124,14 @@ def _simulate(
 
     system, size, width, _, _, effort = jobs[0]
     outcomes: dict[SchemeLike, list[Trial]] = {job.scheme: [] for job in jobs}
-    broadcasts, done, steps = [], 0, count * len(jobs) * (len(STAGES) - 1 + system.users)
+    broadcasts, stages, steps = [], len(STAGES) - 1, counter(1)
     with Progress("simulating", show=True) as bar:
 
         def step() -> None:
-            nonlocal done
-            done += 1
-            bar.update(done / steps)
+            # Decoding, with a step for each user, takes about as long as the stages before it.
+            trials, taken = divmod(next(steps), stages + system.users)
+            share = min(taken / stages, 1) + max(taken - stages, 0) / system.users
+            bar.update((trials + share / 2) / (count * len(jobs)))
 
         on_disk = Library.from_files(folder) if folder else None
         for number in range(first.trial, first.trial + count):
