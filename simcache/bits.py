@@ -4,6 +4,7 @@ Inside, bit j is bit j % 64 of word j // 64. Users get bitarrays in which bit 0 
 `bitarray.frombytes` and `numpy.packbits`.
 """
 
+from functools import lru_cache
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -52,6 +53,12 @@ def clear_tail(words: Words, length: int) -> Words:
     """Zero, in place, the bits past `length` in the last word of each row."""
     words[..., -1] &= np.uint64(2**64 - 1 >> (-length & 63))
     return words
+
+
+@lru_cache(maxsize=16)
+def counting(count: int) -> Integers:
+    """0, 1, ..., count − 1. The array is shared: do not write to it."""
+    return np.arange(count)
 
 
 def running_total(counts: NDArray[Any]) -> Integers:

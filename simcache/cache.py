@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from simcache import memory
-from simcache.bits import Words, running_total, words_for
+from simcache.bits import Words, counting, running_total, words_for
 from simcache.kernels.messages import Store
 from simcache.kernels.selection import expand, keep
 
@@ -22,9 +22,10 @@ class Cache:
     """
 
     def __init__(self, placement: "Placement", user: int, files: Sequence[int], words: Words) -> None:
+        """Not for direct use. `words` has a row for each of `files`, which ascend."""
         self.placement = placement
         self.user = user
-        self._rows = {file: row for row, file in enumerate(files)}
+        self._files = files
         self._words = words
 
     @classmethod
@@ -50,7 +51,7 @@ class Cache:
 
     def store(self, files: Sequence[int]) -> Store:
         """The cached packets of some files, for the kernels."""
-        rows = np.array([self._rows[file] for file in files], np.int64)
+        rows = counting(len(files)) if files == self._files else np.searchsorted(self._files, files)
         if self.placement.packet_bits == 1:
             return Store(self._words, rows)
         masks = np.array([self.placement.user_mask(self.user, file) for file in files])
@@ -58,7 +59,7 @@ class Cache:
 
     def partial_file(self, file: int) -> Words:
         """The file with zeros for all that the user lacks. It may be the cache's own memory: do not write to it."""
-        placement, row = self.placement, self._words[self._rows[file]]
+        placement, row = self.placement, self._words[self._files.index(file)]
         if placement.packet_bits == 1:
             return row
         words = np.zeros(words_for(placement.file_bits), np.uint64)

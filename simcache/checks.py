@@ -51,6 +51,8 @@ def printable(text: object) -> str:
 
 def whole(value: Any, name: str, low: int, high: int) -> int:
     """Check that `value` is a whole number from `low` to `high`. A float such as 1e6 counts."""
+    if type(value) is int and low <= value <= high:
+        return value
     try:
         number = int(value) if isinstance(value, float) and value.is_integer() else operator.index(value)
     except TypeError:

@@ -108,9 +108,13 @@ class Placement:
 
     def user_mask(self, user: int, file: int) -> Words:
         """One row of `masks`, without drawing the others."""
-        if isinstance(self.source, Streams) and file not in self._drawn:
-            return self._draw(self.source, file, user, user + 1)[0]
-        return self.masks(file)[user]
+        if file in self._drawn:
+            return self._drawn[file][user]
+        return (
+            self._draw(self.source, file, user, user + 1)[0]
+            if isinstance(self.source, Streams)
+            else self.source[file, user]
+        )
 
     def missing(self, users: Sequence[int], file: int) -> Words:
         """For each of these users, a packed row that flags the packets that it lacks."""
@@ -122,9 +126,10 @@ class Placement:
         cached = masks[users[0]]
         for user in users[1:]:
             cached = cached | masks[user]
-        last = self.packets - 1
-        short = (self.packets * self.packet_bits - self.file_bits) * count_ones(cached, last, last + 1)
-        return self.file_bits - count_ones(cached, 0, self.packets) * self.packet_bits + short
+        bits = count_ones(cached, 0, self.packets) * self.packet_bits
+        if short := self.packets * self.packet_bits - self.file_bits:
+            bits -= short * count_ones(cached, self.packets - 1, self.packets)
+        return self.file_bits - bits
 
     def positions(self, packets: Integers) -> Integers:
         """The positions of the bits in these packets."""

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from contextlib import nullcontext
 from itertools import pairwise
 
 import numpy as np
@@ -61,7 +62,7 @@ def simulate(
     if library is None:
         library = Library((placement.file_bits,) * system.files, streams)
     request = Request(placement, draw_demands(system, demands, streams), streams, checks.effort(effort))
-    with thread_limit(threads):
+    with nullcontext() if threads is None else thread_limit(threads):
         return run_trial(library, request, check_scheme(scheme))[0]
 
 

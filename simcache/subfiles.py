@@ -2,14 +2,13 @@
 
 from collections.abc import Iterable, Sequence
 from itertools import accumulate
-from typing import Any
 
 import numpy as np
 
-from simcache.bits import Indices, Integers, Words, words_for
+from simcache.bits import Indices, Integers, Words, counting, words_for
 from simcache.kernels import splitting
 from simcache.kernels.messages import Layout, Store, scatter
-from simcache.kernels.sets import find_small, find_without
+from simcache.kernels.sets import append_rows, find_small, find_without
 from simcache.kernels.sorting import transpose
 from simcache.limits import sorting_bytes, splits_by_words
 from simcache.pieces import NO_ORDER, Pieces, check_piece_count
@@ -37,9 +36,7 @@ class Subfiles(Pieces):
         starts = np.zeros(len(self.sets) + 1, np.int64)
 
         def copy(slot: int) -> None:
-            first, stop = self.span(slot)
-            self.sets[first:stop] = found[slot][0]
-            np.add(found[slot][1], slot * placement.file_bits, out=starts[first + 1 : stop + 1], dtype=np.int64)
+            append_rows(*found[slot], slot * placement.file_bits, self._bounds[slot], self.sets, starts)
 
         spread(copy, range(len(found)), bits=64 * len(starts))
         found.clear()
@@ -57,17 +54,17 @@ class Subfiles(Pieces):
 
     def small(self) -> Indices:
         """A row for each slot: in column k the piece W_{i,{k}}, in the last W_{i,∅}, and -1 where that is empty."""
-        table = np.full((len(self.files), self.placement.system.users + 1), -1, np.int32)
+        table = np.empty((len(self.files), self.placement.system.users + 1), np.int32)
         find_small(self.sets, np.array(self._bounds), table)
         return table
 
     def wanted(self, demands: Sequence[int], smallest: int) -> tuple[Indices, Integers]:
         """The pieces W_{d_k,V} with k not in V and |V| >= `smallest`, user after user, and where each user's begin."""
-        ranges = np.array([self.span(self.slots[file]) for file in demands], np.int64)
-        most = int((ranges[:, 1] - ranges[:, 0]).sum())
+        spans = [self.span(self.slots[file]) for file in demands]
+        most = sum(stop - first for first, stop in spans)
         check_piece_count(most)
         pieces, bounds = np.empty(most + 1, np.int32), np.empty(len(demands) + 1, np.int64)
-        find_without(self.sets, ranges, smallest, pieces, bounds)
+        find_without(self.sets, np.array(spans), smallest, pieces, bounds)
         return pieces[: bounds[-1]], bounds
 
 
@@ -78,7 +75,7 @@ class _SplitSubfiles(Subfiles):
         super().__init__(placement, files)
         users, self._words = placement.system.users, words_for(placement.file_bits) + splitting.SPARE
         self._levels = np.empty((len(files), users, self._words), np.uint64)
-        self._zeros, self._in_order = np.empty((len(files), users), np.int64), np.arange(len(files))
+        self._zeros = np.empty((len(files), users), np.int64)
 
         def index(slot: int) -> tuple[Words, Integers]:
             counts, masks = np.empty(1 << users, np.int64), placement.masks(files[slot])
@@ -101,7 +98,7 @@ class _SplitSubfiles(Subfiles):
             splitting.arrange(store.words, store.rows, first, stop, size, self._levels, self._zeros, scratch, out)
 
         spread_range(arrange_files, len(out), bits=64 * self._levels.size)
-        return Store(out, self._in_order)
+        return Store(out, counting(len(out)))
 
     def complete(self, slot: int, learned: Words, partial: Words) -> Words:
         out = self._row()
@@ -118,10 +115,10 @@ class _SortedSubfiles(Subfiles):
         check_piece_count(len(files) * min(packets, 1 << users))
         order = np.empty((len(files), packets), np.int32)
 
-        def index(slot: int) -> tuple[Words, Any]:
+        def index(slot: int) -> tuple[Words, Integers]:
             sets, order[slot], starts = placement.sort_packets(files[slot])
             if width == 1:
-                return sets, starts[1:].copy()
+                return sets, starts[1:].astype(np.int64)
             past_last_packet = starts[1:] > order[slot].argmax()  # that one may be short
             return sets, starts[1:] * np.int64(width) - past_last_packet * (packets * width - placement.file_bits)
 

@@ -56,7 +56,7 @@ class System:
         vars(system).update(alpha=ratio, order=tuple(range(users)))
         return system
 
-    @property
+    @cached_property
     def users(self) -> int:
         """The number of users, K."""
         return len(self.caches)
@@ -68,6 +68,10 @@ class System:
 
     def worst_demands(self) -> tuple[int, ...]:
         """The demands of Theorem 1: the j-th smallest cache, counting from 0, requests file j mod N."""
+        return self._worst_demands
+
+    @cached_property
+    def _worst_demands(self) -> tuple[int, ...]:
         demands = [0] * self.users
         for place, user in enumerate(self.order):
             demands[user] = place % self.files

@@ -26,9 +26,9 @@ def cores() -> int:
 
 
 @contextmanager
-def thread_limit(threads: int | None) -> Iterator[None]:
-    """Use at most this many threads inside the block; None changes nothing."""
-    token = _limit.set(_limit.get() if threads is None else checks.whole(threads, "threads", 1, MAX_THREADS))
+def thread_limit(threads: int) -> Iterator[None]:
+    """Use at most this many threads inside the block."""
+    token = _limit.set(checks.whole(threads, "threads", 1, MAX_THREADS))
     try:
         yield
     finally:

@@ -56,8 +56,7 @@ def messages_for_sets(request: Request, smallest: int, before: Xors = NO_XORS) -
 def _cut_into_batches(sets: Words, wanted: Indices, bounds: Integers) -> Integers:
     """Cut every user's list at the same sets S, so that no message lies in two batches. Returns a row for each cut."""
     batches = len(wanted) // _BATCH + 1
-    cuts = np.empty((batches + 1, len(bounds) - 1), np.int64)
-    cuts[0], cuts[-1] = bounds[:-1], bounds[1:]
+    cuts = np.array([bounds[:-1], *[bounds[1:]] * batches])
     for batch in range(1, batches):
         user = np.diff(bounds).argmax()
         sample = bounds[user] + (bounds[user + 1] - bounds[user]) * batch // batches

@@ -25,9 +25,20 @@ def _with(members: Words, w: int, member: int) -> np.uint64:
 
 
 @kernel
+def append_rows(sets: Words, ends: Integers, offset: int, first: int, all_sets: Words, starts: Integers) -> None:
+    """Copy sets to the rows from `first` on. The row after each starts at its end, plus `offset`."""
+    for row in range(len(sets)):
+        for w in range(sets.shape[1]):
+            all_sets[first + row, w] = sets[row, w]
+        starts[first + row + 1] = offset + ends[row]
+
+
+@kernel
 def find_small(sets: Words, bounds: Integers, out: Indices) -> None:
-    """Within each range of rows, put the row of {m} at out[range, m] and that of the empty set in the last column."""
+    """For each range of rows, put the row of {m} at out[range, m], that of ∅ in the last column, and -1 for none."""
     for part in range(len(out)):
+        for member in range(out.shape[1]):
+            out[part, member] = -1
         for row in range(bounds[part], bounds[part + 1]):
             if _size(sets[row]) < 2:
                 member = out.shape[1] - 1
