@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from html import escape
 
 
@@ -29,6 +30,13 @@ def size_text(bits: int) -> str:
 def rough_size_text(bits: int) -> str:
     """A size in bits, rounded up to a power of two."""
     return f"2^{math.ceil(math.log2(bits))}"
+
+
+def demands_text(demands: Sequence[int] | str) -> str:
+    """A rule, or the first few files, counting from 1."""
+    if isinstance(demands, str):
+        return demands
+    return ",".join(str(file + 1) for file in demands[:12]) + ",…" * (len(demands) > 12)
 
 
 def percent_above(value: float, reference: float) -> str:

@@ -1,12 +1,10 @@
 """The names of the delivery schemes, and how a user's own scheme is loaded. Nothing here needs numba."""
 
 import hashlib
-import inspect
 import sys
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from functools import lru_cache, partial
-from numbers import Number
+from functools import lru_cache
 from pathlib import Path
 from types import ModuleType
 from typing import Any, TypeAlias
@@ -88,28 +86,3 @@ def scheme_name(scheme: SchemeLike) -> str:
     if isinstance(scheme, SchemeFile):
         return f"custom:{checks.printable(scheme.path.name)}:{checks.printable(scheme.function)}"
     return f"custom:{checks.printable(getattr(scheme, '__name__', type(scheme).__name__))}"
-
-
-def code_digest(scheme: SchemeFunction) -> str:
-    """A fingerprint of a user's scheme, so that results from before and after an edit are not mixed."""
-    if isinstance(scheme, SchemeFile):
-        source = scheme.source.replace(b"\r\n", b"\n")
-    elif isinstance(scheme, partial):
-        source = f"{code_digest(scheme.func)}{_settings([*scheme.args, *sorted(scheme.keywords.items())])}".encode()
-    else:
-        code = getattr(scheme, "__code__", None)
-        try:
-            text = inspect.getsource(code or type(scheme))
-        except (OSError, TypeError):  # typed at a prompt
-            text = f"{code.co_code!r}{code.co_names}{_settings(code.co_consts)}" if code else ""
-        # One function can stand for many schemes, through its defaults, its closure or the fields of its object.
-        closure = [cell.cell_contents for cell in getattr(scheme, "__closure__", None) or ()]
-        fields = getattr(getattr(scheme, "__self__", scheme), "__dict__", {})
-        source = (text + _settings([getattr(scheme, "__defaults__", None), *closure, *fields.values()])).encode()
-    return "sha-" + hashlib.sha256(source).hexdigest()[:8]
-
-
-def _settings(values: Iterable[Any]) -> str:
-    """The plain values among these as text. Others print their address, or may change as the scheme runs."""
-    plain = (value for value in values if isinstance(value, Number | str | tuple))
-    return ",".join(f"({_settings(value)})" if isinstance(value, tuple) else repr(value) for value in plain)

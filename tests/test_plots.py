@@ -60,3 +60,9 @@ def test_figures_come_with_their_numbers(cli):
     assert numbers["greedy, F=256", 5] == pytest.approx(trials["rate"].mean())
     assert set(pd.read_csv("here/rate-vs-F.csv")["kind"]) == {"formula", "prediction", "simulation"}
     assert pd.read_csv("here/cache-distribution.csv").groupby("curve")["share"].sum().tolist() == pytest.approx([1] * 4)
+
+
+def test_many_curves_keep_their_own_styles():
+    systems = [sc.System.exponential(2, users, 1) for users in range(1, 21)]
+    ax = sc.plot(sc.sweep(systems, 8, "coded", trials=1, workers=1), "F", ax=Figure().subplots())
+    assert len({(means.get_color(), means.get_marker()) for means, _, _ in ax.containers}) == 20

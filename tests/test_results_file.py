@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 import simcache as sc
 from simcache.experiments.results_file import ResultsWriter
+from simcache.experiments.results_rows import COLUMNS
 from strategies import EXAMPLE_1
 
 SYSTEMS = [EXAMPLE_1, sc.System.exponential(3, 4, "4/3", 0.97)]
@@ -149,3 +150,13 @@ def test_long_fractions_and_odd_names_survive(tmp_path):
     (back,) = sc.read_results(tmp_path / "r.csv")
     assert (back.system, back.scheme, back.rows, back.decoded) == (system, point.scheme, point.rows, False)
     assert pd.read_csv(tmp_path / "r.csv")["scheme"][0].startswith("custom:=")
+
+
+def test_a_last_line_without_a_line_break_is_not_lost(clean, tmp_path):
+    path = tmp_path / "results.csv"
+    path.write_text(clean.read_text().rstrip() + ",".join(COLUMNS) + "\n")  # as `cat` joins them
+    assert stored(path) == stored(clean)
+    path.write_text(text := clean.read_text() + "My note, to keep")
+    with pytest.raises(ValueError, match="line 14: this is not a trial"):
+        run(path)
+    assert path.read_text() == text

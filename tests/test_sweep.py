@@ -105,9 +105,13 @@ def test_a_dead_worker_is_replaced(tmp_path, scheme):
 
 
 @posix
-def test_a_trial_that_always_kills_its_worker_ends_the_sweep():
-    with pytest.raises(sc.WorkerError, match="died 3 times"):
-        sc.sweep(EXAMPLE_1, 8, lambda *_: os._exit(1), trials=2, workers=2)
+def test_a_trial_that_always_kills_its_worker_ends_the_sweep_and_is_named():
+    def innocent(*_):
+        time.sleep(1)
+        return []
+
+    with pytest.raises(sc.WorkerError, match="died 3 times while running custom:<lambda>"):
+        sc.sweep(EXAMPLE_1, 8, [innocent, lambda *_: os._exit(1)], trials=1, workers=2)
 
 
 @posix
@@ -142,7 +146,7 @@ def test_an_interrupted_sweep_keeps_its_rows_and_resumes(tmp_path, scheme, stop)
             wait_until(lambda: not any(child.is_running() and child.status() != "zombie" for child in children))
         errors = process.stderr.read()
     assert process.returncode == {"ctrl-c": 130, "kill": -9, "full disk": 2}[stop]
-    assert "Traceback" not in errors
+    assert "Traceback" not in errors and (stop == "kill" or "Warning" not in errors)
     kept, trials = out.read_text().rpartition("\n")[0], max(row.trial for row in sc.read_results(out)[0].rows) + 3
     sc.sweep(EXAMPLE_1, 8, scheme, out=out, trials=trials, workers=1)
     assert out.read_text().startswith(kept)
@@ -181,3 +185,17 @@ def test_dask_with_a_worker_killed_in_mid_run(cli, tmp_path, scheme, monkeypatch
     assert (result.exit_code, rows_in(out)) == (0, 300)
     points = {point.scheme: point for point in sc.read_results(out)}
     assert points["coded"].rows == sc.sweep(EXAMPLE_1, 64, "coded", "uniform", trials=150, workers=1)[0].rows
+
+
+def test_trials_that_happen_to_agree_do_not_stop_a_point():
+    points = [
+        sc.sweep(sc.System(2, [0, 0]), 8, "coded", "zipf:4", width=0.1, seed=seed, workers=1)[0] for seed in range(8)
+    ]
+    assert min(point.rate.trials for point in points) >= 30
+
+
+def test_equal_systems_of_different_alpha_are_different_points(tmp_path):
+    sc.sweep(
+        [sc.System.exponential(2, 3, 0, alpha) for alpha in (0.5, 1)], 8, out=tmp_path / "r.csv", trials=1, workers=1
+    )
+    assert pd.read_csv(tmp_path / "r.csv")["alpha"].tolist() == [0.5, 1]

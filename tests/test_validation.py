@@ -49,3 +49,8 @@ def test_a_wide_interval_is_inconclusive():
 def test_the_right_rate_does_not_pass_undecoded(monkeypatch):
     monkeypatch.setattr(xor, "encode", lambda *_: None)
     assert sc.validate(EXAMPLE_1, 2**16).cases[0].verdict == "fail"
+
+
+def test_short_files_do_not_excuse_a_wrong_formula():
+    system = sc.System.exponential(3, 6, 1)
+    assert sc.validate(system, 2**13, formula=lambda system: 0.97 * theory.rate(system)).cases[0].verdict == "fail"

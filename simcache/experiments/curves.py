@@ -82,12 +82,28 @@ def _trait_text(name: str, value: Any) -> str:
     return f"{name}={size_text(value) if name in ('F', 'B') else f'{value:g}' if isinstance(value, float) else value}"
 
 
+def _legend_order(point: Point) -> tuple[Any, ...]:
+    return point.scheme, *(axis.value(point) or 0 for axis in AXES.values())
+
+
+def common_traits(points: Sequence[Point]) -> str:
+    """What all the points' systems share, for a title."""
+    if len({point.system for point in points}) == 1:
+        return str(points[0].system)
+    values = {
+        AXES[name].symbol: set(map(AXES[name].value, points)) for name in ("files", "users", "max_cache", "alpha")
+    }
+    return ", ".join(
+        _trait_text(name, *found) for name, found in values.items() if len(found) == 1 and None not in found
+    )
+
+
 def simulated_curves(points: Sequence[Point], x: str, formulas: bool) -> list[Curve]:
     """A curve for each scheme and setting, labelled with its F and whatever else differs; then their formulas."""
     if x == "alpha" and any(point.system.alpha is None for point in points):
         raise ValueError("cannot plot against alpha: some of the results have listed caches")
     if failed := sum(not point.decoded for point in points):
-        logging.getLogger("simcache").warning("Leaving out %d points at which a user failed to decode.", failed)
+        logging.getLogger("simcache").warning("Points left out because a user failed to decode: %d.", failed)
     series: dict[tuple[str, tuple[tuple[str, Any], ...]], list[Point]] = {}
     for point in sorted((point for point in points if point.decoded), key=AXES[x].value):
         series.setdefault((point.scheme, tuple(_traits(point, x).items())), []).append(point)
@@ -96,17 +112,13 @@ def simulated_curves(points: Sequence[Point], x: str, formulas: bool) -> list[Cu
     seen = {trait for _, traits in series for trait in traits if trait[1] is not None}
     differing = {name for name, value in seen if any(name == other and value != rival for other, rival in seen)}
     curves, limits = [], {}
-    for (scheme, traits), members in sorted(series.items(), key=lambda item: (item[0][0], repr(item[0][1]))):
-        told = {
-            name: _trait_text(name, value) for name, value in traits if value is not None and name in {*differing, "F"}
-        }
+    for (scheme, traits), members in sorted(series.items(), key=lambda item: _legend_order(item[1][0])):
+        told = {name: _trait_text(name, value) for name, value in traits if value is not None}
+        told = {name: text for name, text in told.items() if name in differing or name == "F"}
         family = ", ".join([scheme, *(text for name, text in told.items() if name in differing)])
         along, rates = [AXES[x].value(point) for point in members], [point.rate for point in members]
-        curves.append(
-            Curve(
-                ", ".join([scheme, *told.values()]), "simulation", family, along, [rate.mean for rate in rates], rates
-            )
-        )
+        means = [rate.mean for rate in rates]
+        curves.append(Curve(", ".join([scheme, *told.values()]), "simulation", family, along, means, rates))
         if formulas and scheme in FORMULAS and not is_random(members[0].demands):
             label = ", ".join([scheme, *(text for name, text in told.items() if name not in ("F", "B"))])
             values = [float(theory.rate(point.system, scheme, point.demands, exact=False)) for point in members]

@@ -3,10 +3,10 @@
 import logging
 import math
 import time
-from collections import Counter, deque
+from collections import deque
 from concurrent.futures import FIRST_COMPLETED, Future, wait
+from typing import NamedTuple
 
-from simcache.experiments.results import Setup
 from simcache.experiments.results_file import ResultsWriter
 from simcache.experiments.schedule import Batch, Outcome, Schedule
 from simcache.experiments.workers import WorkerError, Workers
@@ -15,56 +15,75 @@ from simcache.progress import Progress
 _DEATHS = 3  # of workers that ran the same trial, before the sweep gives up
 
 
-def dispatch(
-    schedules: list[Schedule], pool: Workers, room: float, writer: ResultsWriter | None, bar: Progress
-) -> None:
-    """Run until every point has stopped. The trials under way may take `room` bytes together."""
-    ready, deaths, reported = deque(schedules), Counter[tuple[Setup, int]](), set[Setup]()
-    running: dict[Future[Outcome], tuple[Schedule, Batch]] = {}
-    shown = 0.0
-    while ready or running:
-        capacity = pool.capacity()
-        while ready and len(running) < capacity:
-            if (
-                running
-                and room < math.inf
-                and ready[0].peak_bytes + sum(s.peak_bytes for s, _ in running.values()) > room
-            ):
-                break
-            batch = ready[0].take(capacity)
-            running[pool.submit(batch.run)] = ready[0], batch
-            if not ready[0].waiting:
-                ready.popleft()
-        if not running:
-            time.sleep(0.2)  # a cluster that has no workers yet
-        finished = wait(running, timeout=0.5, return_when=FIRST_COMPLETED).done | {f for f in running if f.cancelled()}
-        # Errors come last, so that no finished row is lost to one.
-        for future in sorted(finished, key=lambda future: future.cancelled() or future.exception() is not None):
-            schedule, batch = running.pop(future)
-            queued = bool(schedule.waiting)
-            if pool.lost(future):
-                deaths[batch.setup, batch.trials[0]] += 1
-                if deaths[batch.setup, batch.trials[0]] == _DEATHS:
-                    where = f"{batch.setup.scheme} on {batch.setup.system}, F={batch.setup.file_bits:,}"
-                    raise WorkerError(
-                        f"a worker died {_DEATHS} times while running {where}, perhaps for lack of memory"
-                    )
-                schedule.waiting.extendleft(reversed(batch.trials))
-            else:
-                outcome = future.result()
-                if writer:
-                    writer.append(batch.setup, outcome.rows)
-                schedule.record(outcome)
-                if outcome.failure and batch.setup not in reported:
-                    reported.add(batch.setup)
-                    logging.getLogger("simcache").warning(
-                        "%s on %s: %s", batch.setup.scheme, batch.setup.system, outcome.failure
-                    )
-            if schedule.waiting and not queued:
-                ready.appendleft(schedule)
-        if time.monotonic() > shown + 0.2 + len(schedules) * 2e-5:
-            shown = time.monotonic()
-            bar.update(*_progress(schedules))
+class _Task(NamedTuple):
+    schedule: Schedule
+    batch: Batch
+    deaths: int
+
+
+class Dispatcher:
+    """Runs until every point has stopped. The trials under way may take `room` bytes together."""
+
+    def __init__(self, schedules: list[Schedule], pool: Workers, room: float, writer: ResultsWriter | None) -> None:
+        self._schedules, self._pool, self._room, self._writer = schedules, pool, room, writer
+        self._ready = deque(schedules)
+        self._running: dict[Future[Outcome], _Task] = {}
+        self._suspects: deque[_Task] = deque()
+        self._reported: set[Schedule] = set()
+
+    def run(self, bar: Progress) -> None:
+        shown = 0.0
+        while self._ready or self._running or self._suspects:
+            self._hand_out()
+            if not self._running:
+                time.sleep(0.2)  # a cluster that has no workers yet
+            wait(self._running, timeout=0.5, return_when=FIRST_COMPLETED)
+            finished = [future for future in self._running if future.done()]
+            # Errors come last, so that no finished row is lost to one.
+            for future in sorted(finished, key=lambda future: future.cancelled() or future.exception() is not None):
+                self._take_in(future)
+            if time.monotonic() > shown + 0.2 + len(self._schedules) * 2e-5:
+                shown = time.monotonic()
+                bar.update(*_progress(self._schedules))
+
+    def _hand_out(self) -> None:
+        capacity = self._pool.capacity()
+        # One death takes down all the tasks under way. They run again alone, to see which one is to blame.
+        if self._suspects and not self._running:
+            self._submit(self._suspects.popleft())
+        if self._suspects or any(task.deaths for task in self._running.values()):
+            return
+        while self._ready and len(self._running) < capacity and self._fits(self._ready[0]):
+            self._submit(_Task(self._ready[0], self._ready[0].take(capacity), deaths=0))
+            if not self._ready[0].waiting:
+                self._ready.popleft()
+
+    def _fits(self, schedule: Schedule) -> bool:
+        if not self._running or self._room == math.inf:
+            return True
+        return schedule.peak_bytes + sum(task.schedule.peak_bytes for task in self._running.values()) <= self._room
+
+    def _submit(self, task: _Task) -> None:
+        self._running[self._pool.submit(task.batch.run)] = task
+
+    def _take_in(self, future: "Future[Outcome]") -> None:
+        schedule, batch, deaths = self._running.pop(future)
+        setup = schedule.setup
+        where = f"{setup.scheme} on {setup.system}, F={setup.file_bits:,}"
+        if self._pool.lost(future):
+            if deaths + 1 == _DEATHS:
+                raise WorkerError(f"a worker died {_DEATHS} times while running {where}, perhaps for lack of memory")
+            self._suspects.append(_Task(schedule, batch, deaths + 1))
+            return
+        outcome, queued = future.result(), bool(schedule.waiting)
+        if self._writer:
+            self._writer.append(setup, outcome.rows)
+        schedule.record(outcome)
+        if schedule.waiting and not queued:
+            self._ready.appendleft(schedule)
+        if outcome.failure and schedule not in self._reported:
+            self._reported.add(schedule)
+            logging.getLogger("simcache").warning("%s: %s", where, outcome.failure)
 
 
 def _progress(schedules: list[Schedule]) -> tuple[float, str]:
@@ -78,6 +97,5 @@ def _progress(schedules: list[Schedule]) -> tuple[float, str]:
     spent = sum(schedule.ran * schedule.seconds_each for schedule in started)
     left = sum(schedule.left * (schedule.seconds_each or pace * size(schedule)) for schedule in schedules)
     points = sum(schedule.point is not None for schedule in schedules)
-    return spent / (
-        spent + left or 1
-    ), f"{points:,} of {len(schedules):,} points, {sum(s.ran for s in started):,} trials"
+    note = f"{points:,} of {len(schedules):,} open points, {sum(schedule.ran for schedule in started):,} trials"
+    return spent / (spent + left or 1), note

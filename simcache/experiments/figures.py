@@ -142,7 +142,7 @@ def _against_size(studio: _Studio) -> _Drawing:
     ):
         system, sizes = points[0].system, [2**power for power in powers]
         ends = [sizes[0], sizes[-1]]
-        theorem = Curve("Theorem 1: formula, F → ∞", "formula", "uncoded", ends, [float(theory.rate(system))] * 2)
+        theorem = Curve("Theorem 1: formula, F → ∞", "formula", "theorem", ends, [float(theory.rate(system))] * 2)
         predicted = _predictions(system, sizes, studio.progress)
         panels.append((title, [theorem, *predicted, *simulated_curves(points, "file_bits", formulas=False)]))
     return _drawing("file_bits", panels)

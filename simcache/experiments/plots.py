@@ -4,10 +4,10 @@ import math
 import os
 import re
 from collections.abc import Iterable, Sequence
-from itertools import cycle
+from itertools import count
 from pathlib import Path
 from types import SimpleNamespace
-from typing import Any
+from typing import Any, cast
 
 import matplotlib
 from matplotlib.axes import Axes
@@ -22,7 +22,7 @@ from simcache.system import System, check_system
 FORMATS = ("png", "svg", "pdf")
 RATE_TITLE = "rate (files)"
 
-# Okabe and Ito's colours, which stay apart under colour blindness. Markers repeat the distinction for print.
+# Mostly Okabe and Ito's colours, which stay apart under colour blindness. Markers repeat the distinction for print.
 _STYLES = {
     "coded": ("#0072B2", "o"),
     "greedy": ("#009E73", "D"),
@@ -30,9 +30,11 @@ _STYLES = {
     "paper": ("#D55E00", "s"),
     "subset": ("#56B4E9", "^"),
     "random": ("#E69F00", "P"),
-    "uncoded": ("#000000", "X"),
+    "uncoded": ("#8C564B", "X"),
+    "theorem": ("#000000", "h"),
     "cut-set": ("#777777", "*"),
 }
+_LEGEND_INSIDE = 8  # entries; more would hide the curves
 _LINES = {"formula": "-", "prediction": "--", "bound": ":"}
 
 
@@ -61,17 +63,13 @@ def plot(
 
 def plot_theory(systems: Iterable[System], x: str = "max_cache", *, ax: Axes | None = None) -> Axes:
     """Draw R_c, R_b, the lower bound and the cut-set bound, all formulas, against max_cache, alpha, users or files."""
-    name, listed = (
-        axis_name(x),
-        [check_system(system) for system in checks.listed(systems, "the systems", checks.MAX_POINTS)],
-    )
-    if name not in ("max_cache", "alpha", "users", "files") or (
-        name == "alpha" and any(s.alpha is None for s in listed)
-    ):
+    name = axis_name(x)
+    listed = [check_system(system) for system in checks.listed(systems, "the systems", checks.MAX_POINTS)]
+    of_systems = name in ("max_cache", "alpha", "users", "files")
+    along = [AXES[name].value(SimpleNamespace(system=system)) if of_systems else None for system in listed]
+    if None in along:
         raise ValueError(f"these systems have no {name} to plot against")
-    return draw(
-        _axes(ax), theory_curves(listed, [AXES[name].value(SimpleNamespace(system=system)) for system in listed]), name
-    )
+    return draw(_axes(ax), theory_curves(listed, cast(list[float], along)), name)
 
 
 def _axes(ax: Axes | None) -> Axes:
@@ -85,7 +83,9 @@ def _axes(ax: Axes | None) -> Axes:
 def draw(ax: Axes, curves: Sequence[Curve], x: str, *, joined: bool = False) -> Axes:
     """`joined` connects simulated points with a faint line."""
     families = list(dict.fromkeys(curve.family for curve in curves))
-    spare = cycle([style for name, style in _STYLES.items() if name not in families] or _STYLES.values())
+    colours, markers = zip(*(style for name, style in _STYLES.items() if name not in families), strict=True)
+    # Each time the colours come round, the markers have moved on by one.
+    spare = ((colours[at % len(colours)], markers[(at + at // len(colours)) % len(markers)]) for at in count())
     styles = {family: _STYLES.get(family) or next(spare) for family in families}
     for curve in curves:
         (colour, marker), along = styles[curve.family], [float(value) for value in curve.x]
@@ -118,12 +118,15 @@ def draw(ax: Axes, curves: Sequence[Curve], x: str, *, joined: bool = False) -> 
     if x in AXES:
         ax.set(xlabel=AXES[x].title, ylabel=RATE_TITLE)
     ax.grid(alpha=0.25)
-    ax.legend(fontsize="small")
+    if len(curves) <= _LEGEND_INSIDE:
+        ax.legend(fontsize="small")
+    else:
+        ax.legend(fontsize="small", loc="upper left", bbox_to_anchor=(1, 1), ncols=math.ceil(len(curves) / 20))
     return ax
 
 
 def new_figure(panels: int = 1) -> tuple[Figure, list[Axes]]:
-    figure = Figure(figsize=(1.2 + 5.2 * panels, 4.4), layout="constrained")
+    figure = Figure(figsize=(0.8 + 5.8 * panels, 4.6))
     return figure, [figure.add_subplot(1, panels, panel + 1) for panel in range(panels)]
 
 
@@ -136,4 +139,4 @@ def check_format(name: str) -> str:
 def save_figure(figure: Figure, path: Path) -> None:
     # Publishers refuse the Type 3 fonts that matplotlib embeds by default.
     with atomic.drafts([path], overwrite=True) as (draft,), matplotlib.rc_context({"pdf.fonttype": 42}):
-        figure.savefig(draft, format=check_format(path.suffix[1:]), dpi=200)
+        figure.savefig(draft, format=check_format(path.suffix[1:]), dpi=200, bbox_inches="tight")

@@ -2,16 +2,18 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from fractions import Fraction
 from functools import cached_property
 from typing import NamedTuple
 
 from simcache.demands import Demands
-from simcache.display import Tabular, percent_above, size_text
+from simcache.display import Tabular, demands_text, percent_above, size_text
 from simcache.experiments.statistics import Estimate
 from simcache.system import System
 
 
-class Setup(NamedTuple):
+@dataclass(frozen=True)
+class Setup:
     """All that tells one point from another. Trials of one setup differ only in their seed and number."""
 
     system: System
@@ -22,6 +24,11 @@ class Setup(NamedTuple):
     effort: int
     code: str
     """The fingerprint of a user's own scheme, and empty for a built-in one."""
+    alpha: Fraction | None = field(init=False, repr=False)
+    """Systems with M = 0 or K = 1 are equal for every α, yet each is a point of its own curve."""
+
+    def __post_init__(self) -> None:
+        vars(self).update(alpha=self.system.alpha)
 
 
 class Row(NamedTuple):
@@ -36,16 +43,9 @@ class Row(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Point:
+class Point(Setup):
     """The trials of one scheme on one system at one file size."""
 
-    system: System
-    file_bits: int
-    packet_bits: int
-    demands: Demands | str
-    scheme: str
-    effort: int
-    code: str
     rows: tuple[Row, ...] = field(repr=False)
     """Each trial's seed, trial, bits, lower_bound_bits, decoded and chosen, in order of the first two."""
     stopped: str | None = None
@@ -53,7 +53,8 @@ class Point:
 
     @classmethod
     def of(cls, setup: Setup, rows: Iterable[Row], stopped: str | None = None) -> "Point":
-        return cls(*setup, rows=tuple(sorted(rows)), stopped=stopped)
+        given = {name: value for name, value in vars(setup).items() if name != "alpha"}
+        return cls(**given, rows=tuple(sorted(rows)), stopped=stopped)
 
     @cached_property
     def rate(self) -> Estimate:
@@ -90,7 +91,9 @@ class Results(Tabular):
             "system": [str(point.system) for point in self],
             "F": [size_text(point.file_bits) for point in self],
             "packet": [size_text(point.packet_bits) for point in self],
+            "demands": [demands_text(point.demands) for point in self],
             "scheme": [point.scheme for point in self],
+            "code": [point.code for point in self],
             "effort": [str(point.effort) for point in self],
             "trials": [f"{len(point.rows):,}" for point in self],
             "rate": [str(point.rate) for point in self],
@@ -98,10 +101,11 @@ class Results(Tabular):
             "decoded": ["yes" if point.decoded else "NO" for point in self],
             "stopped by": [point.stopped or "" for point in self],
         }
-        for name, usual in (("packet", "1"), ("effort", "1"), ("stopped by", "")):
-            if set(columns[name]) <= {usual}:
-                del columns[name]
-        return "Simulated mean rates, with 95 % intervals", [
-            list(columns),
-            *map(list, zip(*columns.values(), strict=True)),
-        ]
+        # What all the points share goes into the caption, which keeps the table narrow.
+        usual = {"packet": "1", "demands": "worst", "code": "", "effort": "1", "stopped by": ""}
+        phrases = {"system": "{}", "F": "F={}", "scheme": "{}", "trials": "{} trials", "decoded": "decoded: {}"}
+        caption = ["Simulated mean rates, with 95 % intervals"]
+        for name in [name for name in columns if name in usual | phrases and len(set(columns[name])) == 1]:
+            if (value := columns.pop(name)[0]) != usual.get(name):
+                caption.append(phrases.get(name, name + " {}").format(value))
+        return "; ".join(caption), [list(columns), *map(list, zip(*columns.values(), strict=True))]

@@ -5,15 +5,16 @@ import csv
 import io
 import logging
 import os
-import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from itertools import zip_longest
 from pathlib import Path
 from typing import TypeAlias
 
 from simcache import memory
 from simcache.experiments.results import Point, Results, Row, Setup
-from simcache.experiments.results_rows import COLUMNS, DECIMALS, from_cells, to_cells
+from simcache.experiments.results_rows import COLUMNS, DECIMALS, FORMAT, from_cells, to_cells
+from simcache.schemes import SCHEMES
 from simcache.textfile import cells_of, encoding_of, lines_of
 
 Trials: TypeAlias = dict[Setup, dict[tuple[int, int], Row]]  # by seed and trial
@@ -56,24 +57,18 @@ def _parse(data: bytes, path: Path, trials: Trials) -> tuple[_Dialect, bool]:
     top, dialect = _find_header(lines, path)
     dialect.encoding = encoding_of(data)
     dialect.newline = next((end for end in ("\r\n", "\n", "\r") if end.encode(dialect.encoding) in data), "\n")
-    columns, torn = dialect.columns, False
+    torn = False
     for number, line in enumerate(lines, start=1):
-        cells = cells_of(line, dialect.delimiter)
+        # A header comes again where files were joined, perhaps on the last line of the one before.
+        cells = cells_of(line.removesuffix(lines[top - 1]).rstrip("\0\ufffd"), dialect.delimiter)
         is_title = number <= top and "simcache-" not in line
-        # A header comes again where files were joined, perhaps right behind a torn row.
         if not any(cells) or is_title or "lower_bound_bits" in map(str.lower, cells):
-            continue
-        named = dict(zip(columns, [*cells, *[""] * len(columns)], strict=False))
-        cut_short = len(cells) <= columns.index("format") or (
-            columns[-1] == "format" and "simcache-".startswith(cells[-1].rstrip("\0\ufffd"))
-        )
-        if number == len(lines) and (cut_short or columns[-1] in set(COLUMNS) - {"format", *DECIMALS}):
-            torn = True
-        elif cut_short and len(cells) < len(columns) and not re.search("simcache-[0-9]", line):
-            logging.getLogger("simcache").warning(
-                "Skipping line %d of %r, which is not a whole row.", number, str(path)
-            )
+            torn = number == len(lines) and "\0" in line  # what a crash leaves on some file systems
+        elif _is_cut_off(cells, dialect.columns, ended=number < len(lines)):
+            torn = number == len(lines)
+            logging.getLogger("simcache").warning("Line %d of %r is cut off; its trial is left out.", number, str(path))
         else:
+            named = dict(zip_longest(dialect.columns, cells, fillvalue=""))
             try:
                 _add(trials, *from_cells(named))
             except ValueError as error:
@@ -81,6 +76,18 @@ def _parse(data: bytes, path: Path, trials: Trials) -> tuple[_Dialect, bool]:
             if "," in named.get("rate", ""):
                 dialect.decimal = ","
     return dialect, torn
+
+
+def _is_cut_off(cells: list[str], columns: list[str], ended: bool) -> bool:
+    """Is this the start of a row of ours, and not all of it? `ended` says that a line break follows."""
+    if columns[0] == "scheme" and not any(name.startswith(cells[0][:7]) for name in (*SCHEMES, "custom:")):
+        return False  # someone's own text, which is never dropped
+    mark = columns.index("format")
+    if len(cells) <= mark or (len(cells) == mark + 1 and cells[mark] != FORMAT and FORMAT.startswith(cells[mark])):
+        return True
+    # If the columns were sorted, a cell after the format can be missing, or can have lost its last digits.
+    at_risk = set(columns[len(cells) - 1 :]) & set(COLUMNS) - {"format", *DECIMALS}
+    return not ended and bool(at_risk)
 
 
 def _find_header(lines: list[str], path: Path) -> tuple[int, _Dialect]:
@@ -118,6 +125,8 @@ class ResultsWriter:
 
         if self._path.exists() and not self._path.is_file():
             raise ValueError(f"{self._path} is not a regular file, so it cannot take results")
+        if self._path.suffix.lower() in (".xlsx", ".xls", ".ods"):
+            raise ValueError(f"results are written as CSV, which {self._path} would not open as; name it .csv")
         self._path.parent.mkdir(parents=True, exist_ok=True)
         with contextlib.ExitStack() as stack:
             self._file = stack.enter_context(self._path.open("a+b", buffering=0))

@@ -26,12 +26,11 @@ _GROUPED = re.compile(r"[1-9]\d{0,2}([,.'’\s])\d{3}(\1\d{3})*")
 def to_cells(setup: Setup, row: Row) -> dict[str, str]:
     numbers = {name: _whole_text(getattr(row, name)) for name in ("seed", "trial", "bits", "lower_bound_bits")}
     outcome = {"rate": repr(row.bits / setup.file_bits), "decoded": str(int(row.decoded)), "chosen": row.chosen}
-    return {**_setup_cells(setup, setup.system.alpha is None), **numbers, **outcome, "format": FORMAT}
+    return {**_setup_cells(setup), **numbers, **outcome, "format": FORMAT}
 
 
 @lru_cache(maxsize=256)
-def _setup_cells(setup: Setup, _listed: bool) -> dict[str, str]:
-    """`_listed` keeps equal systems that are written differently apart in the cache."""
+def _setup_cells(setup: Setup) -> dict[str, str]:
     system, demands = setup.system, setup.demands
     return {
         "scheme": setup.scheme,

@@ -3,10 +3,10 @@
 import time
 from collections import deque
 from collections.abc import Iterable
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
-from simcache.demands import draw_demands
+from simcache.demands import draw_demands, is_random
 from simcache.experiments.results import Point, Row, Setup
 from simcache.limits import Job
 from simcache.schemes import SchemeLike
@@ -33,20 +33,10 @@ class Batch(NamedTuple):
     def run(self) -> Outcome:
         from simcache.simulation import simulate  # here, so that a process that only directs never loads numba
 
-        system, file_bits, packet_bits, demands, _, effort, _ = self.setup
-        rows, failure, start = [], "", time.perf_counter()
+        setup, rows, failure, start = self.setup, [], "", time.perf_counter()
+        run = partial(simulate, setup.system, setup.file_bits, self.scheme, setup.demands, threads=1)
         for number in self.trials:
-            trial = simulate(
-                system,
-                file_bits,
-                self.scheme,
-                demands,
-                packet_bits=packet_bits,
-                seed=self.seed,
-                trial=number,
-                effort=effort,
-                threads=1,
-            )
+            trial = run(packet_bits=setup.packet_bits, effort=setup.effort, seed=self.seed, trial=number)
             rows.append(Row(self.seed, number, trial.bits, trial.lower_bound_bits, all(trial.decoded), trial.chosen))
             failure = failure or "".join(trial.failures[:1])
         return Outcome(rows, time.perf_counter() - start, failure)
@@ -66,10 +56,9 @@ class Schedule:
 
     @cached_property
     def job(self) -> Job:
-        system, file_bits, packet_bits, demands, _, effort, _ = self.setup
-        return Job(
-            system, file_bits, packet_bits, self._scheme, draw_demands(system, demands, Streams(self._seed, 0)), effort
-        )
+        setup = self.setup
+        demands = draw_demands(setup.system, setup.demands, Streams(self._seed, 0))
+        return Job(setup.system, setup.file_bits, setup.packet_bits, self._scheme, demands, setup.effort)
 
     @cached_property
     def peak_bytes(self) -> int:
@@ -86,13 +75,9 @@ class Schedule:
 
     def take(self, share: int) -> Batch:
         """The next batch, which leaves work for `share` - 1 others."""
-        size = min(int(_BATCH_SECONDS / self.seconds_each) if self.ran else 1, len(self.waiting) // share + 16)
-        return Batch(
-            self.setup,
-            self._scheme,
-            self._seed,
-            [self.waiting.popleft() for _ in range(min(max(size, 1), len(self.waiting)))],
-        )
+        timely = max(int(_BATCH_SECONDS / self.seconds_each), 1) if self.ran else 1
+        size = min(timely, len(self.waiting) // share + 16, len(self.waiting))
+        return Batch(self.setup, self._scheme, self._seed, [self.waiting.popleft() for _ in range(size)])
 
     def record(self, outcome: Outcome) -> None:
         self._rows.update((row.trial, row) for row in outcome.rows)
@@ -101,18 +86,26 @@ class Schedule:
         self._advance()
 
     def _advance(self) -> None:
+        """Once all the trials up to the goal are in, stop or set a further goal."""
         while not self._awaited:
-            if self._goal:
-                rows = [self._rows[trial] for trial in range(self._goal)]
-                width = (
-                    2 * Point.of(self.setup, rows).rate.margin if self._width and self._goal >= _FIRST_LOOK else None
-                )
-                narrow = self._width and width is not None and width <= self._width
-                if narrow or self._goal == self._most:
-                    self.point = Point.of(self.setup, rows, "width" if narrow else "trials")
-                    return
-                if self._width and width:
-                    self.expected = int(min(self._most, self._goal * min(width / self._width, 1e3) ** 2))
+            if self._goal and (reason := self._reason_to_stop()):
+                self.point = self._point(reason)
+                return
             goal = min(self._most, max(_FIRST_LOOK, self._goal * 3 // 2)) if self._width else self._most
             self.waiting.extend(trial for trial in range(self._goal, goal) if trial not in self._rows)
             self._goal, self._awaited = goal, len(self.waiting)
+
+    def _point(self, stopped: str | None = None) -> Point:
+        return Point.of(self.setup, (self._rows[trial] for trial in range(self._goal)), stopped)
+
+    def _reason_to_stop(self) -> str | None:
+        if self._width and self._goal >= _FIRST_LOOK:
+            # Trials that all agree can still have missed an outcome that comes 3 times in as many (the rule of three).
+            # Other demands can move the rate by a whole file, and another placement by a packet.
+            jump = 1 if is_random(self.setup.demands) else self.setup.packet_bits / self.setup.file_bits
+            spread = min(2 * self._point().rate.margin / self._width, 1e3)
+            needed = max(self._goal * spread**2, 3 * jump / self._width)
+            if needed <= self._goal:
+                return "width"
+            self.expected = int(min(self._most, needed))
+        return "trials" if self._goal == self._most else None

@@ -11,13 +11,14 @@ from typing import Any
 from simcache import checks, memory
 from simcache.checks import Number
 from simcache.demands import DemandsLike, check_demands
-from simcache.experiments.dispatch import dispatch
+from simcache.experiments.dispatch import Dispatcher
 from simcache.experiments.results import Results, Setup
 from simcache.experiments.results_file import ResultsWriter
 from simcache.experiments.schedule import Schedule
 from simcache.experiments.workers import Borrowed, Cluster, Processes, Workers
+from simcache.fingerprint import fingerprint
 from simcache.progress import Progress
-from simcache.schemes import SchemeLike, check_scheme, code_digest, scheme_name
+from simcache.schemes import SchemeLike, check_scheme, scheme_name
 from simcache.streams import Streams
 from simcache.system import System, check_system
 from simcache.threads import MAX_THREADS, cores
@@ -87,43 +88,36 @@ def sweep(
         if unfinished := [schedule for schedule in schedules if not schedule.point]:
             pool, room = _hire(unfinished, workers, executor)
             stack.enter_context(closing(pool))
-            dispatch(unfinished, pool, room, writer, stack.enter_context(Progress("sweep", progress)))
+            Dispatcher(unfinished, pool, room, writer).run(stack.enter_context(Progress("sweep", progress)))
     return Results(tuple(schedule.point for schedule in schedules if schedule.point))
 
 
 def _grid(
     systems: Any, sizes: Any, packets: Any, schemes: Any, efforts: Any, demands: DemandsLike
 ) -> dict[Setup, SchemeLike]:
-    names = "the systems", "the file sizes", "the packet sizes", "the schemes", "the efforts"
-    axes = [
-        checks.listed(axis, name, checks.MAX_POINTS)
-        if isinstance(axis, Iterable) and not isinstance(axis, str)
-        else [axis]
-        for axis, name in zip((systems, sizes, packets, schemes, efforts), names, strict=True)
-    ]
-    if not 1 <= (points := math.prod(map(len, axes))) <= checks.MAX_POINTS:
+    """Each point's setup, and the scheme to run for it."""
+    axes = _axis(systems, "the systems"), _axis(sizes, "the file sizes"), _axis(packets, "the packet sizes")
+    schemes, efforts = _axis(schemes, "the schemes"), _axis(efforts, "the efforts")
+    if not 1 <= (points := math.prod(map(len, (*axes, schemes, efforts)))) <= checks.MAX_POINTS:
         raise ValueError(f"a sweep must have from 1 to {checks.MAX_POINTS:,} points, not {points:,}")
-    axes[3] = [
-        (scheme, "" if isinstance(scheme, str) else code_digest(scheme)) for scheme in map(check_scheme, axes[3])
+    variants = [
+        (scheme, scheme_name(scheme), effort if scheme == "greedy" else 1, fingerprint(scheme))
+        for scheme in map(check_scheme, schemes)
+        for effort in map(checks.effort, efforts)
     ]
     if demands is not None and not isinstance(demands, str):
         demands = checks.listed(demands, "the demands", checks.MAX_USERS)
     grid: dict[Setup, SchemeLike] = {}
-    for system, size, packet, (scheme, code), effort in product(*axes):
-        rule, effort = check_demands(check_system(system), demands), checks.effort(effort)
-        setup = Setup(
-            system,
-            *checks.file_size(size, packet),
-            rule,
-            scheme_name(scheme),
-            effort if scheme == "greedy" else 1,
-            code,
-        )
-        if grid.setdefault(setup, scheme) != scheme:
-            raise ValueError(
-                f"two schemes cannot be told apart, as both are {setup.scheme}; give each its own __name__"
-            )
+    for system, size, packet, (scheme, name, effort, code) in product(*axes, variants):
+        rule = check_demands(check_system(system), demands)
+        if grid.setdefault(Setup(system, *checks.file_size(size, packet), rule, name, effort, code), scheme) != scheme:
+            raise ValueError(f"two schemes are both {name}, and cannot be told apart; give each its own __name__")
     return grid
+
+
+def _axis(values: Any, name: str) -> list[Any]:
+    several = isinstance(values, Iterable) and not isinstance(values, str)
+    return checks.listed(values, name, checks.MAX_POINTS) if several else [values]
 
 
 def _hire(schedules: list[Schedule], count: int | None, executor: Executor | str | None) -> tuple[Workers, float]:

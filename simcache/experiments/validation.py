@@ -60,6 +60,8 @@ class Case:
 
 @dataclass(frozen=True)
 class Validation(Tabular):
+    """What `validate` found, case by case."""
+
     cases: tuple[Case, ...]
 
     @property
@@ -67,17 +69,16 @@ class Validation(Tabular):
         return all(case.passed for case in self.cases)
 
     def table(self) -> tuple[str, list[list[str]]]:
-        rows = [["case", "F", "trials", "simulated", "formula", "gap", "verdict"]]
+        rows = [["case", "simulated", "formula", "gap", "verdict"]]
         for case in self.cases:
             gap = percent_above(case.rate.mean, case.formula)
-            sizes = size_text(case.file_bits), f"{case.rate.trials:,}"
-            rows.append(
-                [f"{case.name} ({case.branch})", *sizes, str(case.rate), f"{case.formula:.4f}", gap, case.verdict]
-            )
-            for part, (rate, formula) in case.parts.items():
+            rows.append([case.name, str(case.rate), f"{case.formula:.4f}", gap, case.verdict])
+            for part, (rate, formula) in (case.parts or {case.branch: (case.rate, case.formula)}).items():
                 gap = percent_above(case.formula + rate.mean - formula, case.formula)
-                rows.append([f"  {part}", "", "", str(rate), f"{formula:.4f}", gap, ""])
-        return "Theorem 1 against simulation; gaps are shares of its rate", rows
+                rows.append([f"  {part}", str(rate), f"{formula:.4f}", gap, ""])
+        trials = " or ".join(f"{count:,}" for count in sorted({case.rate.trials for case in self.cases}))
+        setting = f"F={size_text(self.cases[0].file_bits)}, {trials} trials"
+        return f"Theorem 1 against simulation at {setting}; gaps are shares of its rate", rows
 
 
 def validate(
@@ -169,18 +170,13 @@ def _judge(
     # F is the cause if padding and rounding are predicted to matter, and they account for the gap that was seen.
     limit, predicted = float(theory.rate(system, exact=False)), theory.finite_rate(system, file_bits)
     excess = max(theory.finite_rate(system, file_bits, branch) - limit, system.users / file_bits)
-    if (
-        excess > band / 2
-        and abs(rate.mean - claim - (predicted - limit)) <= 2 * TOLERANCE * predicted + 2 * rate.margin
-    ):
+    as_predicted = abs(rate.mean - predicted) <= 2 * TOLERANCE * predicted + 2 * rate.margin
+    if excess > band / 2 and as_predicted and abs(claim - limit) <= band:
         needed = theory.required_file_bits(system, TOLERANCE / 2, branch)
         needed = needed and max(needed, 2 * file_bits, math.ceil(2 * system.users / band))
         cure = f"about F = {rough_size_text(needed)} would do" if needed else "not even F = 2^100 would do"
-        return (
-            "F too small",
-            f"F is too small for Theorem 1: the prediction at this F is {predicted:.4f}, and {cure}",
-            needed,
-        )
+        cause = f"F is too small for Theorem 1: the prediction at this F is {predicted:.4f}"
+        return "F too small", f"{cause}, and {cure}", needed
     for name, (found, formula) in checked.items():
         if not abs(found.mean - formula) - found.margin <= band:
             return "fail", f"{name} is {found}, but its formula gives {formula:.4f}", None

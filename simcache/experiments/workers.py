@@ -3,6 +3,7 @@
 import logging
 import os
 import signal
+import sys
 import threading
 import time
 from collections.abc import Callable
@@ -86,6 +87,7 @@ class Processes(Workers):
 
 def _start_worker(parent: int, voice: Any) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    sys.stdout = sys.stderr  # what a user's scheme prints must stay out of the results
     logging.getLogger("simcache").addFilter(lambda _: voice.acquire(False))  # one worker says that it is compiling
 
     def die_with_parent() -> None:
