@@ -55,7 +55,7 @@ def read(path: Path, kind: str) -> tuple[dict[str, Any], dict[str, Bytes]]:
             found, version = header["format"], header["version"]
     if found != f"simcache-{kind}":
         raise ValueError(f"{path} is not a {kind} file: its format is {checks.shown(found)}")
-    if version != VERSION:
+    if version not in range(1, VERSION + 1):
         raise ValueError(
             f"{path} has format version {checks.shown(version)}, but this simcache reads up to {VERSION}; upgrade it"
         )

@@ -90,8 +90,8 @@ def deliver(
     placement: Placement,
     demands: DemandsLike = None,
     scheme: SchemeLike = "paper",
-    *,
     seed: int = 0,
+    *,
     trial: int = 0,
     effort: int = 1,
 ) -> Broadcast:

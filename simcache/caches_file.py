@@ -16,9 +16,13 @@ _HEADING = re.compile(r"caches?([ _-]?sizes?)?", re.IGNORECASE)
 _USER_HEADING = re.compile(r"users?([ _-]?(id|number))?", re.IGNORECASE)
 _NUMERIC = re.compile(r"[-+]?[.,]?\d[-+\d.,/eE]*")
 _NO_VALUE = re.compile(r"[-+]?(nan|inf|infinity|n/?a|null|none)\b|#[A-Z/0]+[!?]|#N/A", re.IGNORECASE)
-_DATE = re.compile(r"\d+([-/.])\d+\1\d+( [\d:]+)?|\d+[-. ]+[^\W\d]{3}\.?|[^\W\d]{3}[- ]\d+")
+_MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)\.?"
+_DATE = re.compile(rf"\d+([-/.])\d+\1\d+( [\d:]+)?|\d+[-. ]+{_MONTH}|{_MONTH}[- ]\d+", re.IGNORECASE)
 _TWO_WHOLE_NUMBERS = re.compile(r"(\d+),(0|[1-9]\d*)")
 _DECIMAL_COMMA = re.compile(r"[-+]?\d+,\d+([eE][-+]?\d+)?")
+_USER_NUMBER = re.compile(r"\d+([.,]\d+)?(e[-+]\d+)?", re.ASCII | re.IGNORECASE)
+_REMARK = re.compile(r'(?<=\d)\s+#\s[^"]*$')
+_SUMMARY = re.compile(r"(grand )?(total|sum|mean|average)s?:?", re.IGNORECASE)
 _THOUSANDS = re.compile(r"[1-9]\d{0,2},\d{3}")
 
 
@@ -45,9 +49,8 @@ def read_caches(path: str | os.PathLike[str]) -> list[Fraction]:
         raise ValueError(f"cannot read {path}: {error.strerror}") from None
     if len(data) > _MAX_BYTES:
         raise ValueError(f"{path} is larger than 16 MiB, the limit for a file of cache sizes")
-    lines = [
-        _Text(number, text) for number, text in enumerate(lines_of(data, path), 1) if text.strip().strip(',;|"\t ')
-    ]
+    texts = (_REMARK.sub("", text) for text in lines_of(data, path))
+    lines = [_Text(number, text) for number, text in enumerate(texts, 1) if text.strip().strip(',;|"\t ')]
     try:
         cells = _table(lines) or _plain([line for line in lines if not _is_comment(line.text)])
         if not cells:
@@ -74,7 +77,9 @@ def _is_title(text: str) -> bool:
     words = len(re.findall(r"[^\W\d_]{3,}", text))
     if _NO_VALUE.match(text) or _DATE.fullmatch(text):
         return False
-    return words > bool(_NUMERIC.match(text)) or re.fullmatch(r"[^\W\d]+|sep=.?", text) is not None
+    if re.fullmatch(r"\d+ (users|caches)", text, re.IGNORECASE):
+        return True
+    return words > bool(_NUMERIC.match(text)) or text.replace("_", "").isalpha() or text.startswith("sep=")
 
 
 def _delimiter(text: str) -> str:
@@ -93,46 +98,55 @@ def _filled(cells: list[str]) -> list[str]:
 
 def _table(lines: list[_Text]) -> list[_Text]:
     """The cells under a `cache` heading; none if the file has no such heading."""
-    for at, (number, text) in enumerate(lines):
-        delimiter = _delimiter(text)
-        text = text.removeprefix("#").strip(" ")  # numpy.savetxt makes its header a comment
-        heading = [text] if _HEADING.fullmatch(text) else cells_of(text, delimiter)
-        columns = [column for column, cell in enumerate(heading) if _HEADING.fullmatch(cell)]
-        if not columns:
+    # From the bottom up, since a title above the heading can hold the word too.
+    for number, text in reversed(lines):
+        delimiter, bare = _delimiter(text), text.removeprefix("#").strip(" ")  # numpy.savetxt writes a comment
+        heading = [bare] if _HEADING.fullmatch(bare) else cells_of(bare, delimiter)
+        if not any(map(_HEADING.fullmatch, heading)):
             continue
-        if len(values := _filled(heading)[1:]) > 0 and all(map(_NUMERIC.fullmatch, values)) and at == len(lines) - 1:
+        first = next(line.line for line in lines if line.text == text)  # it comes again where files were joined
+        others = [line for line in lines if line.text != text and not _is_comment(line.text)]
+        rows = [line for line in others if line.line > first or not _is_title(line.text)]
+        if not rows and all(map(_NUMERIC.fullmatch, values := _filled(heading)[1:])):
             return [_Text(number, value) for value in values]  # a table on its side
-        rows = [line for line in lines[at + 1 :] if not _is_comment(line.text) and line.text != lines[at].text]
-        first = cells_of(rows[0].text, delimiter) if rows else []
-        prose = len(heading) > 1 and (delimiter == " " or ", " in text) and len(first) != len(heading)
-        if not rows or prose or (_is_title(rows[0].text) and not any(map(_NUMERIC.fullmatch, first))):
-            continue  # a title that happens to hold the word
-        if len(heading) == 1:
-            return _plain([line for line in lines[:at] if _NUMERIC.fullmatch(line.text.strip())] + rows, headed=True)
-        if delimiter == " " and not any(map(_USER_HEADING.fullmatch, heading)):
-            continue  # words above one row of sizes
-        if len(columns) > 1:
-            raise _Unreadable(number, "there is more than one cache column")
-        return _column(heading, columns[0], delimiter, rows)
+        if rows and rows[-1].line > first and _heads(heading, delimiter, bare, rows[0].text):
+            return _plain(rows, headed=True) if len(heading) == 1 else _column(number, heading, delimiter, rows)
     return []
 
 
-def _column(heading: list[str], column: int, delimiter: str, rows: list[_Text]) -> list[_Text]:
+def _heads(heading: list[str], delimiter: str, text: str, first_row: str) -> bool:
+    """Is a line with the word `cache` the heading of this row, and not a title or a note?"""
+    cells = cells_of(first_row, delimiter)
+    if len(heading) == 1:
+        return not _is_title(first_row)
+    if delimiter == " ":
+        return any(map(_USER_HEADING.fullmatch, heading)) and len(cells) == len(heading)
+    prose = ", " in text and len(cells) != len(heading)
+    return not prose and not any(map(_NUMERIC.fullmatch, heading))
+
+
+def _column(top: int, heading: list[str], delimiter: str, rows: list[_Text]) -> list[_Text]:
+    column, *more = (at for at, cell in enumerate(heading) if _HEADING.fullmatch(cell))
+    if more:
+        raise _Unreadable(top, "there is more than one cache column")
     table = [cells_of(text, delimiter) for _, text in rows]
     for (number, _), cells in zip(rows, table, strict=True):
         if any(cells[len(heading) :]):
             hint = "; a decimal comma needs quotes here" if delimiter == "," else ""
             raise _Unreadable(number, f"there are {len(cells)} cells under {len(heading)} headings{hint}")
+        if any(map(_SUMMARY.fullmatch, cells)):
+            raise _Unreadable(number, "this row sums up the others, and is not a user; delete it")
         if not any(cells[column : column + 1]):
             raise _Unreadable(number, "the cache cell is empty")
     sizes = [_Text(number, cells[column]) for (number, _), cells in zip(rows, table, strict=True)]
     user = next((at for at, cell in enumerate(heading) if _USER_HEADING.fullmatch(cell)), None)
-    if user is None or not all(re.fullmatch(r"[0-9]{1,18}", "".join(cells[user : user + 1])) for cells in table):
+    users = [] if user is None else ["".join(cells[user : user + 1]) for cells in table]
+    if not users or not all(map(_USER_NUMBER.fullmatch, users)):
         return sizes
-    by_user: dict[int, _Text] = {}
-    for size, cells in zip(sizes, table, strict=True):
-        if by_user.setdefault(int(cells[user]), size) is not size:
-            raise _Unreadable(size.line, f"user {cells[user]} is listed twice")
+    by_user: dict[float, _Text] = {}
+    for size, text in zip(sizes, users, strict=True):
+        if by_user.setdefault(float(text.replace(",", ".")), size) is not size:
+            raise _Unreadable(size.line, f"user {text} is listed twice")
     return [by_user[number] for number in sorted(by_user)]
 
 
@@ -153,7 +167,8 @@ def _plain(lines: list[_Text], headed: bool = False) -> list[_Text]:
         single = _DATE.fullmatch(text.strip()) or _DECIMAL_COMMA.fullmatch(text.strip())
         row = [text.strip()] if single else _filled(cells_of(text, _delimiter(text)))
         if len(row) > 1 and len(lines) > 1:
-            raise _Unreadable(number, "there are several rows and several columns; head the one with the sizes `cache`")
+            advice = "" if headed else "; in a table, head the column of sizes `cache`"
+            raise _Unreadable(number, f"expected one size on each line, not {checks.shown(text.strip())}{advice}")
         if len(row) > 1 and not cells_of(text, _delimiter(text))[0]:
             raise _Unreadable(number, "the row starts with an empty cell; write 0 for a user without a cache")
         cells += [_Text(number, cell) for cell in row]
@@ -172,8 +187,7 @@ def _size(cell: _Text) -> Fraction:
         raise _Unreadable(cell.line, str(error)) from None
     if not 0 <= size <= checks.MAX_FILES:
         raise _Unreadable(
-            cell.line,
-            f"a cache size cannot be {'negative' if size < 0 else 'above N'}, but this is {checks.shown(text)}",
+            cell.line, f"a cache size of {checks.shown(text)} is {'negative' if size < 0 else 'too large'}"
         )
     digits = re.sub(r"[eE].*|\D", "", text).lstrip("0")
     return checks.exact(float(size), "a cache size") if "/" not in text and len(digits) >= _FLOAT_DIGITS else size

@@ -74,11 +74,13 @@ def exact(value: Any, name: str) -> Fraction:
     >>> [str(exact(value, "M")) for value in (0.29, "1/8", 1 / 3, "2.5e-1")]
     ['29/100', '1/8', '1/3', '1/4']
     """
+    if isinstance(value, Fraction):  # making it anew would repeat a greatest common divisor, which can be long
+        return value
     if isinstance(value, numbers.Rational) and not isinstance(value, bool):
         return Fraction(int(value.numerator), int(value.denominator))
     if isinstance(value, float) and math.isfinite(value):
         simple = Fraction(value).limit_denominator(1000)
-        if float(simple) == value:
+        if math.isclose(simple, value, rel_tol=1e-15):  # a few roundings, as from numpy.linspace
             return simple
     text = str(value).strip() if isinstance(value, str | numbers.Real | Decimal) else ""
     match = _NUMBER.fullmatch(text) if len(text) <= MAX_DIGITS else None

@@ -34,7 +34,7 @@ class Library:
         self._drawn: tuple[Words, dict[int, int]] = np.empty((0, 0), np.uint64), {}
 
     @classmethod
-    def random(cls, files: int, file_bits: int, *, seed: int = 0, trial: int = 0) -> "Library":
+    def random(cls, files: int, file_bits: int, seed: int = 0, *, trial: int = 0) -> "Library":
         """Independent, uniformly random files. Each is drawn only if it is used."""
         files = checks.whole(files, "the number of files N", 1, checks.MAX_FILES)
         file_bits = checks.whole(file_bits, "the file size F", 1, checks.MAX_FILE_BITS)
@@ -86,6 +86,12 @@ class Library:
             )
             self._drawn = words, rows
         return Store(words, np.array([rows[file] for file in files], np.int64))
+
+    @property
+    def undrawn_bits(self) -> int:
+        """The memory that a store of all the files would still take."""
+        drawn = not isinstance(self._source, Streams) or len(self._drawn[1]) == self.files
+        return 0 if drawn else self.files * self.file_bits
 
     def words(self, file: int) -> Words:
         store = self.store([file])

@@ -16,8 +16,10 @@ from simcache.system import System
 from simcache.threads import side_by_side
 
 INDEXED = ("paper", "coded", "subset", "uncoded", "leader")  # the schemes that XOR subfiles
-DENSE_PACKETS = 1024  # up to here the band of `random` covers the file
 MAX_LEADER_LOOKUPS = 2**28
+
+# These two shape the plans, so stored broadcasts depend on them: they must not change.
+DENSE_PACKETS = 1024  # up to here the band of `random` covers the file
 _GREEDY_BLOCK = 2**14  # packets, at effort 1
 
 
@@ -42,6 +44,14 @@ def sorting_bytes(users: int, packets: int) -> int:
 def decoding_bytes(files: int, file_bits: int) -> int:
     """The working memory of one user: its cache and what it learns."""
     return files * file_bits // 4
+
+
+class _Needs(NamedTuple):
+    """Bytes that are kept to the end, that planning takes for a while, and that each user takes while it decodes."""
+
+    kept: float
+    planning: float
+    decoder: float
 
 
 class Job(NamedTuple):
@@ -73,44 +83,52 @@ class Job(NamedTuple):
 
     def peak_bytes(self) -> int:
         """An estimate of the most memory that the trial holds at once, beyond what Python and numba take."""
-        users, files, packets, size = self.system.users, len(set(self.demands)), self.packets, self.file_bits / 8
-        lacking = self.lacking
-        sent = size * min(sum(lacking), files if self.scheme in ("paper", "random") else users)
-        kept, working = files * (size + users * packets / 8) + sent, 0.0
-        decoder = size * (3 + files * (1 if self.packet_bits == 1 else 1 - min(lacking)))
+        users, files, size, lacking = self.system.users, len(set(self.demands)), self.file_bits / 8, self.lacking
+        masks = files * users * self.packets / 8
+        payload = size * min(sum(lacking), files if self.scheme in ("paper", "random") else users)
+        cache = size * files * (1 if self.packet_bits == 1 else 1 - min(lacking))
+        needs = [_Needs(kept=files * size + masks + payload, planning=0, decoder=cache + 3 * size)]
         if self.scheme in INDEXED:
-            index, working, decoding = self._subfile_bytes(files, lacking)
-            kept, decoder = kept + index, decoder + decoding
-        elif self.scheme != "random":
-            terms = packets * sum(lacking)
-            block = greedy_block_bytes(files, users, packets // greedy_blocks(packets, self.effort))
-            kept, working = kept + 24 * terms, block * side_by_side(block)
+            needs.append(self._subfile_bytes(files, lacking))
         if self.scheme in ("paper", "random"):
-            rivals = max(map(len, groups_of(self.system, self.demands).values()))
-            band = 4.5 + 3.5 * (rivals - 1).bit_length() * (1 - max(lacking))
-            decoder += 8 * band * packets * max(lacking)
+            needs.append(self._elimination_bytes(files, max(lacking)))
+        if self.scheme not in (*INDEXED, "random"):  # `greedy`, and a guess for a user's own scheme
+            blocks = greedy_blocks(self.packets, self.effort)
+            block, terms = greedy_block_bytes(files, users, self.packets // blocks), self.packets * sum(lacking)
+            # Terms, inboxes and at most as many messages; twice while the blocks are joined.
+            needs.append(_Needs(24 * terms, max(12 * terms, block * min(blocks, side_by_side(block))), 0))
+        kept, planning, decoder = zip(*needs, strict=True)
         decoders = min(users, side_by_side(decoding_bytes(files, self.file_bits)))
-        return int(kept + max(working, decoders * decoder))
+        return int(sum(kept) + max(*planning, decoders * sum(decoder)))
 
-    def _subfile_bytes(self, files: int, lacking: list[float]) -> tuple[float, float, float]:
-        """What the index and the messages keep, what making them takes besides, and what each decoder adds."""
+    def _elimination_bytes(self, files: int, lacking: float) -> _Needs:
+        """A decoder keeps a pivot for each unknown; the server, a short ring of them for each requester."""
+        rivals = max(map(len, groups_of(self.system, self.demands).values()))
+        words = min(4.5 + 3.5 * (rivals - 1).bit_length() * (1 - lacking), 2 + self.packets * lacking / 64)
+        words = max(words, 17 * lacking * (self.packets <= DENSE_PACKETS))
+        requester = 8 * words * 128 * words + self.packets / 2
+        return _Needs(0, rivals * requester * min(files, side_by_side(0)), 8 * words * self.packets * lacking)
+
+    def _subfile_bytes(self, files: int, lacking: list[float]) -> _Needs:
         users, packets, size = self.system.users, self.packets, self.file_bits / 8
-        subfiles, row = _expected_subfiles(packets, lacking), 8 * words_for(users)
+        subfiles, row = _expected_subfiles(packets, lacking), 8 * words_for(users)  # a row is one set of users
         terms = sum(min(share * packets, subfiles * max(share, 0.5)) for share in lacking)
         messages = min(terms, 2.0 ** min(users, 64))
-        kept = files * subfiles * (row + 8 + users / 8) + 8 * terms + 16 * messages
-        working = 4 * terms + 8 * messages + files * subfiles * row / 2
+        # A subfile has its set, twice, and its start; a term, its number and an inbox entry; a message, two offsets.
+        kept = files * subfiles * (row + users / 8 + 8) + 8 * terms + 16 * messages
+        batches = min(terms, 2**17 * side_by_side(0)) * (row + 40)
+        planning = 4 * terms + 8 * messages + files * subfiles * row / 2 + batches
         decoder = 8 * subfiles + files * subfiles / 8
-        if self.scheme in ("paper", "coded"):
+        if self.scheme in ("paper", "coded"):  # Parts 1 and 2
             kept += 100 * files * users
-        elif self.scheme == "leader":
+        elif self.scheme == "leader":  # its recipes, the copies that set the unsent messages apart, and those rebuilt
             kept += 4 * min(self._leader_lookups(), terms * users)
-            working += 12 * terms + messages * (2 * row + 24)
+            planning += 12 * terms + messages * (2 * row + 24)
             decoder += size * sum(lacking) / 2
-        if splits_by_words(users, self.file_bits, self.packet_bits):
-            return kept + files * users * size, working + (files + 2) * size, decoder + 2 * files * size
+        if splits_by_words(users, self.file_bits, self.packet_bits):  # a level for each user, and arranged copies
+            return _Needs(kept + files * users * size, planning + (files + 2) * size, decoder + 2 * files * size)
         task = sorting_bytes(users, packets)
-        return kept + 4 * files * packets, max(working, task * min(files, side_by_side(task))), decoder
+        return _Needs(kept + 4 * files * packets, max(planning, task * min(files, side_by_side(task))), decoder)
 
     def _leader_lookups(self) -> float:
         """About how many sent messages `leader` must look up to rebuild the unsent ones."""

@@ -60,7 +60,7 @@ class Placement:
 
     def subfile(self, file: int, users: Iterable[int]) -> Integers:
         """The positions of W_{file, users}, ascending: the bits that these users cache and no others do."""
-        masks = self.masks(self._file(file))
+        masks = self.packed_masks(self._file(file))
         outside = np.full((self.system.users, 1), 2**64 - 1, np.uint64)
         outside[[self._user(user) for user in checks.listed(users, "the users", checks.MAX_USERS)]] = 0
         return self.positions(np.flatnonzero(unpack(np.bitwise_and.reduce(masks ^ outside), self.packets)))
@@ -73,6 +73,8 @@ class Placement:
         """The user's cache: its bits of every file, and no others."""
         self.check_library(library)
         return Cache.fill(self, self._user(user), range(library.files), library.store(range(library.files)))
+
+    # The methods from here on are for the engine, and are not public. What they return must not be written to.
 
     def check_library(self, library: Library) -> None:
         if not isinstance(library, Library):
@@ -98,7 +100,7 @@ class Placement:
         """The packets of a file that fit in the user's share of its cache."""
         return int(self._counts[user])
 
-    def masks(self, file: int) -> Words:
+    def packed_masks(self, file: int) -> Words:
         """For each user, a packed row that flags the packets that it caches of the file."""
         if not isinstance(self.source, Streams):
             return self.source[file]
@@ -107,7 +109,7 @@ class Placement:
         return self._drawn[file]
 
     def user_mask(self, user: int, file: int) -> Words:
-        """One row of `masks`, without drawing the others."""
+        """One row of `packed_masks`, without drawing the others."""
         if file in self._drawn:
             return self._drawn[file][user]
         return (
@@ -122,7 +124,7 @@ class Placement:
 
     def uncached_bits(self, users: Sequence[int], file: int) -> int:
         """How many bits of the file none of these users caches."""
-        masks = self.masks(file)
+        masks = self.packed_masks(file)
         cached = masks[users[0]]
         for user in users[1:]:
             cached = cached | masks[user]
@@ -138,13 +140,13 @@ class Placement:
 
     def sort_packets(self, file: int) -> tuple[Words, Indices, Indices]:
         """The sets of users of a file's non-empty subfiles, its packets subfile by subfile, and where each starts."""
-        holders = transpose(self.masks(file), self.packets)
+        holders = transpose(self.packed_masks(file), self.packets)
         order, starts = group(holders, self.system.users)
         return holders.take(order.take(starts[:-1]), axis=0), order, starts
 
     def draw(self, files: Sequence[int]) -> None:
         """Draw the masks of these files now, side by side."""
-        spread(self.masks, files, bits=len(files) * self.system.users * self.packets)
+        spread(self.packed_masks, files, bits=len(files) * self.system.users * self.packets)
 
     def _draw(self, streams: Streams, file: int, first: int, stop: int) -> Words:
         memory.require((stop - first) * self.packets // 8, "this placement", "lower F or raise the packet size")
@@ -167,7 +169,7 @@ def members(users: Words) -> list[int]:
     return np.flatnonzero(unpack(users, 64 * len(users))).tolist()
 
 
-def place(system: System, file_bits: int, *, packet_bits: int = 1, seed: int = 0, trial: int = 0) -> Placement:
+def place(system: System, file_bits: int, seed: int = 0, *, packet_bits: int = 1, trial: int = 0) -> Placement:
     """The paper's placement: user k caches floor(M_k·F/N) uniformly random bits of each file.
 
     A user's positions depend on the seed, the trial, its number and its cache size, and not on who else exists.

@@ -30,10 +30,10 @@ def simulate(
     file_bits: int | None = None,
     scheme: SchemeLike = "paper",
     demands: DemandsLike = None,
-    *,
     packet_bits: int = 1,
     seed: int = 0,
     trial: int = 0,
+    *,
     effort: int = 1,
     library: Library | None = None,
     threads: int | None = None,
@@ -47,7 +47,7 @@ def simulate(
         demands: a file for each user, or "worst" (the default), "uniform" or "zipf:0.8".
         packet_bits: the size of the packets that are cached and coded whole; 1 is the paper's model.
         seed, trial: together they fix all randomness. Schemes with the same two share placement and demands.
-        effort: from 1 to 64; more makes `greedy` slower and its payload shorter.
+        effort: from 1 to 64; more lets `greedy` search longer for a short payload.
         library: the files; the default is random ones.
         threads: the most threads to use; the default is every core. It changes no result.
 

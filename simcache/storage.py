@@ -22,7 +22,7 @@ from simcache.placement import Placement
 from simcache.progress import Progress
 from simcache.schemes import SCHEMES
 from simcache.streams import Streams
-from simcache.system import caches_text, stored_system
+from simcache.system import System, caches_text, stored_system
 
 
 @dataclass(frozen=True)
@@ -36,8 +36,13 @@ class Saved:
     """All of the broadcast file that is not payload."""
 
 
-def save_paths(folder: str | os.PathLike[str], users: int) -> list[Path]:
-    return [Path(folder, "broadcast.npz"), *(Path(folder, f"cache-{user + 1}.npz") for user in range(users))]
+def check_can_save(folder: str | os.PathLike[str], system: System, undrawn_bits: int, overwrite: bool) -> list[Path]:
+    """Refuse at once what `save` could not finish. Returns the paths that it will write."""
+    paths = [Path(folder, "broadcast.npz"), *(Path(folder, f"cache-{user + 1}.npz") for user in range(system.users))]
+    atomic.check_free(paths, overwrite)
+    # A trial draws only the requested files, but a cache holds bits of them all.
+    memory.require(undrawn_bits / 8, "saving the caches of all N files", "lower F or N")
+    return paths
 
 
 def save(
@@ -55,7 +60,7 @@ def save(
     placement.check_library(library)
     if broadcast.scheme not in SCHEMES:
         raise ValueError("only built-in schemes can be saved, since a decoder must be able to work out the messages")
-    paths = save_paths(folder, placement.system.users)
+    paths = check_can_save(folder, placement.system, library.undrawn_bits, overwrite)
     with atomic.drafts(paths, overwrite) as drafts, Progress("saving", progress) as bar:
         files = library.store(range(library.files))
         rows = [files.words[row] for row in files.rows]

@@ -78,7 +78,7 @@ class _SplitSubfiles(Subfiles):
         self._zeros = np.empty((len(files), users), np.int64)
 
         def index(slot: int) -> tuple[Words, Integers]:
-            counts, masks = np.empty(1 << users, np.int64), placement.masks(files[slot])
+            counts, masks = np.empty(1 << users, np.int64), placement.packed_masks(files[slot])
             splitting.build_levels(
                 masks, placement.file_bits, self._row(), self._levels[slot], self._zeros[slot], counts
             )

@@ -12,7 +12,10 @@ class Subfile(NamedTuple):
 
 
 class Bits(NamedTuple):
-    """The bits of a file at these positions, in this order. With packets, the positions must make up whole ones."""
+    """The bits of a file at these positions, in this order, or at the ones of a mask of F bits.
+
+    With packets, the positions must make up whole ones.
+    """
 
     file: int
     positions: Any

@@ -31,7 +31,7 @@ def lines_of(data: bytes, name: object) -> list[str]:
     encoding = encoding_of(data)
     try:
         text = data.decode(encoding)
-    except UnicodeDecodeError:  # all that we read is ASCII, so a wrong guess can only garble a title
+    except UnicodeDecodeError:  # numbers are ASCII, so a wrong guess can only garble a title or a name
         text = data.decode("cp1252" if encoding == "utf-8" else encoding, errors="replace")
     return re.split(r"\r\n|\r|\n", text.translate(_INVISIBLE))
 

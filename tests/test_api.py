@@ -11,7 +11,8 @@ from strategies import EXAMPLE_1
 
 
 def test_every_public_name_loads_and_is_documented():
-    assert [name for name in sc.__all__ if not getattr(sc, name).__doc__] == []
+    docs = {name: getattr(sc, name).__doc__ or f"{name}(" for name in sc.__all__}
+    assert [name for name, text in docs.items() if text.startswith(f"{name}(")] == []  # as dataclasses make up
 
 
 @pytest.mark.parametrize(

@@ -45,24 +45,34 @@ LAYOUTS = [
     lambda values: savetxt(values),
     lambda values: savetxt([values], delimiter=","),
     lambda values: savetxt(values, header="cache"),
-    lambda values: savetxt(list(enumerate(values)), header="user cache"),
+    lambda values: savetxt(list(enumerate(values))[::-1], header="user cache"),
+    lambda values: "".join(f"{value} # a user\n" for value in values),
     lambda values: pd.DataFrame({"Cache": values}).to_csv(lineterminator="\n"),
     lambda values: pd.DataFrame({"cache": values, "note": "a b"}).to_csv(sep="\t", index=False, lineterminator="\n"),
     lambda values: pd.DataFrame({"cache": values}).to_csv(decimal=",", lineterminator="\n"),
 ]
 
 
-@settings(max_examples=1000)
+@pytest.mark.parametrize("layout", LAYOUTS)
+@settings(max_examples=60)
 @given(
     SIZES,
-    st.sampled_from(LAYOUTS),
     st.sampled_from(
-        ["", "Cache sizes\n", "Größen for run 3, in files\n", "# by hand\n", "Our cache study;;\n", "\n\n"]
+        [
+            "",
+            "Cache sizes\n",
+            "Größen for run 3, in files\n",
+            "# by hand\n",
+            "Our cache study;;\n",
+            "Run 3\n",
+            "4 users\n",
+            "\n\n",
+        ]
     ),
     st.sampled_from(["\n", "\r\n", "\r", "\n\n", "\n;;\n"]),
     st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252"]),
 )
-def test_every_form_reads_like_the_clean_one(read, sizes, layout, title, newline, encoding):
+def test_every_form_reads_like_the_clean_one(read, layout, sizes, title, newline, encoding):
     assert read((title + layout([float(size) for size in sizes])).replace("\n", newline), encoding) == sizes
 
 
@@ -80,7 +90,9 @@ def test_decimal_commas_without_a_heading(read):
         ("0,5", "line 1: 0,5 could be one number"),
         ("1,2\n2,4\n3,1", "line 1: 1,2 could be one number"),
         ("cache\n2\n1,250", "line 3: the comma in 1,250"),
-        ("1 0.5\n2 0.25", "line 1: there are several rows and several columns"),
+        ("1 0.5\n2 0.25", "line 1: expected one size on each line"),
+        ("user,cache\n1,1\nTotal,1", "line 3: this row sums up"),
+        ("½\n1", "line 1: .*finite number"),
         ("user,cache\n1,0,5", "line 2: there are 3 cells under 2 headings"),
         ("user,cache\n1,1\n2,", "line 3: the cache cell is empty"),
         ("user,cache\n1,1\n1,2", "line 3: user 1 is listed twice"),

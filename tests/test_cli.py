@@ -73,6 +73,9 @@ def test_theory(cli):
         ("run --demands popular", "worst, uniform"),
         ("run -F 0", "at least 1"),
         ("run -F -5", "at least 1"),
+        ("run -F 1MB", "sizes are in bits"),
+        ("run -N 1000000 -K 2 -M 1 -F 2^28 --packet-bits 8192 --save out", "of memory"),
+        ("sweep --out results.xlsx", "name it .csv"),
         ("run -F 1.5", "whole number"),
         ("run -F 2^999999999", "too large"),
         ("run -F 2^50", "at most 2^40"),
@@ -146,7 +149,9 @@ def test_a_legacy_code_page_does_not_break_printing():
 
 @pytest.mark.skipif(os.name != "posix", reason="sends SIGINT")
 def test_ctrl_c_exits_with_130(tmp_path):
-    (tmp_path / "slow.py").write_text("import time\ndef wait(*_):\n    print(flush=True)\n    time.sleep(60)\n")
+    (tmp_path / "slow.py").write_text(
+        "import os, time\ndef wait(*_):\n    os.write(1, b'started\\n')\n    time.sleep(60)\n"
+    )
     command = [sys.executable, "-m", "simcache", "run", "-F", "64", "--scheme", f"{tmp_path / 'slow.py'}:wait"]
     restore = lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)  # noqa: E731
     with subprocess.Popen(

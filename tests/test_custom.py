@@ -1,5 +1,6 @@
 """Users' own schemes."""
 
+import json
 from functools import partial
 from pathlib import Path
 
@@ -11,7 +12,7 @@ from hypothesis import strategies as st
 import reference
 import simcache as sc
 from simcache.delivery import elimination
-from simcache.schemes import code_digest
+from simcache.fingerprint import fingerprint
 from strategies import EXAMPLE_1, FILE_BITS, PACKET_BITS, requests
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
@@ -109,5 +110,16 @@ def test_variants_of_one_function_have_their_own_fingerprints():
         return lambda placement, demands: literal(placement, demands, name)
 
     variants = [family("coded"), family("subset"), partial(literal, name="coded"), partial(literal, name="subset")]
-    assert len(set(map(code_digest, variants))) == 4
-    assert code_digest(family("coded")) == code_digest(variants[0])
+    variants += [partial(literal, name=value) for value in ([0], [1], {"a": 0}, {"a": 1}, np.ones(2), np.ones(3), None)]
+    variants += [lambda placement, demands, *, size=size: [] for size in (1, 2)]
+    assert len(set(map(fingerprint, variants))) == len(variants)
+    assert fingerprint(family("coded")) == fingerprint(variants[0])
+
+
+def test_a_mask_stands_for_its_ones_and_printing_stays_out_of_the_json(cli):
+    Path("own.py").write_text(
+        "import simcache as sc\nprint('loading')\ndef plain(placement, demands):\n    print('running')\n"
+        "    return [sc.Bits(file, ~placement.mask(user, file)) for user, file in enumerate(demands)]\n"
+    )
+    found = json.loads(cli("run -F 64 --scheme own.py:plain --json").stdout)
+    assert (found["rate"], found["decoded"]) == (sc.theory.rate(EXAMPLE_1, "uncoded"), True)

@@ -76,3 +76,7 @@ def test_zipf_and_uniform_demands_have_their_distributions():
     for rule, weights in (("uniform", np.ones(4)), ("zipf:0.8", np.arange(1, 5) ** -0.8)):
         demands = [sc.simulate(system, 1, "subset", rule, trial=trial).demands for trial in range(3)]
         assert chisquare(np.bincount(np.ravel(demands)), 1500 * weights / weights.sum()).pvalue > 0.001
+
+
+def test_a_computed_float_loses_no_bit():
+    assert sc.System(2, np.linspace(0, 2, 7)).caches == tuple(Fraction(thirds, 3) for thirds in range(7))

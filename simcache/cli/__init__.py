@@ -5,6 +5,7 @@ import gc
 import io
 import os
 import sys
+import threading
 from collections.abc import Callable
 from functools import wraps
 from typing import Annotated, Any
@@ -94,6 +95,6 @@ def main() -> None:
     try:
         app(prog_name="simcache")
     except SystemExit as stop:
-        if stop.code == INTERRUPTED:
+        if stop.code == INTERRUPTED and any(thread.name.startswith("simcache") for thread in threading.enumerate()):
             os._exit(INTERRUPTED)  # a normal exit would wait for threads that are inside a kernel
         raise

@@ -7,7 +7,6 @@ from typer import Option
 
 from simcache.checks import printable
 from simcache.cli import options
-from simcache.progress import Progress
 
 
 def decode(
@@ -23,6 +22,5 @@ def decode(
     """
     from simcache.storage import recover
 
-    with Progress("decoding", show=True):
-        size = len(recover(cache, broadcast, out, overwrite=force))
+    size = len(recover(cache, broadcast, out, overwrite=force))
     print(printable(f"Wrote {out}: {size:,} bytes, and the checksum matches."))

@@ -13,6 +13,7 @@ from typer import Option
 from simcache import checks
 from simcache.caches_file import read_caches
 from simcache.cli import syntax
+from simcache.cli.output import printing_aside
 from simcache.demands import Demands, check_demands
 from simcache.schemes import SCHEMES, SchemeLike, check_scheme
 from simcache.system import EXAMPLE_1, System
@@ -38,7 +39,7 @@ DemandsText = Annotated[
 Seed = Annotated[str, Option("--seed", metavar="S", help="Fixes all randomness.")]
 PacketBits = Annotated[str, Option("--packet-bits", metavar="B", help="Cache and code whole packets of B bits.")]
 Effort = Annotated[
-    str | None, Option("--effort", metavar="E", help="From 1 to 64: more makes greedy slower and better.  [default: 1]")
+    str | None, Option("--effort", metavar="E", help="From 1 to 64: more lets greedy search longer.  [default: 1]")
 ]
 Workers = Annotated[
     str | None, Option("--workers", metavar="W", help="Local processes.  [default: every core, as memory allows]")
@@ -127,7 +128,8 @@ def read_demands(text: str, system: System) -> Demands | str:
 
 
 def read_schemes(text: str, effort: str | None) -> list[SchemeLike]:
-    schemes = list(dict.fromkeys(check_scheme(name) for name in syntax.items(text, "--scheme")))
+    with printing_aside():
+        schemes = list(dict.fromkeys(check_scheme(name) for name in syntax.items(text, "--scheme")))
     if effort is not None and "greedy" not in schemes:
         raise ValueError("--effort only applies to --scheme greedy")
     return schemes

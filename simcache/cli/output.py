@@ -2,18 +2,25 @@
 
 import json
 import sys
+from contextlib import AbstractContextManager, redirect_stdout
 from typing import Any
 
 from simcache.checks import printable
 from simcache.demands import Demands
+from simcache.display import demands_text
 from simcache.experiments.statistics import Estimate
 from simcache.system import System
 
-_TEXT_COLUMNS = ("system", "scheme", "verdict", "decoded", "stopped by", "sent")
+_TEXT_COLUMNS = ("name", "demands", "scheme", "code", "verdict", "decoded", "stopped by")
 
 
 def note(text: str) -> None:
     print(printable(text), file=sys.stderr, flush=True)
+
+
+def printing_aside() -> AbstractContextManager[object]:
+    """For the time in which users' own schemes run, so that what they print stays out of the results."""
+    return redirect_stdout(sys.stderr)
 
 
 def show_table(caption: str, rows: list[list[str]]) -> None:
@@ -52,8 +59,7 @@ def demands_json(demands: Demands | str) -> list[int] | str:
     return demands if isinstance(demands, str) else [file + 1 for file in demands]
 
 
-def demands_text(system: System, demands: Demands | str) -> str:
-    if isinstance(demands, str) and demands != "worst":
-        return f"{demands} demands"
-    files = [str(file + 1) for file in (system.worst_demands() if isinstance(demands, str) else demands)]
-    return f"{'worst-case ' * isinstance(demands, str)}demands {','.join(files[:12])}{',…' * (len(files) > 12)}"
+def demands_phrase(system: System, demands: Demands | str) -> str:
+    if demands == "worst":
+        return f"worst-case demands {demands_text(system.worst_demands())}"
+    return f"{demands} demands" if isinstance(demands, str) else f"demands {demands_text(demands)}"

@@ -7,6 +7,7 @@ from typer import Argument, Option
 
 from simcache.checks import printable
 from simcache.cli import options
+from simcache.experiments.curves import common_traits
 from simcache.experiments.results_file import read_results
 
 
@@ -31,8 +32,7 @@ def plot(
     figure, (ax,) = plots.new_figure()
     points = read_results(*results)
     plots.plot(points, x, ax=ax)
-    if len({point.system for point in points}) == 1:
-        ax.set_title(str(points[0].system), fontsize="medium")
+    ax.set_title(common_traits(points.points), fontsize="medium")
     plots.save_figure(figure, out)
     print(printable(out))
 

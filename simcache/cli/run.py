@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Exit, Option
 
-from simcache import atomic, checks
+from simcache import checks
 from simcache.cli import options, run_report, syntax
-from simcache.cli.output import note
+from simcache.cli.output import note, printing_aside, show_table
 from simcache.demands import Demands, draw_demands
 from simcache.limits import Job
 from simcache.progress import Progress
@@ -68,12 +68,14 @@ def run(
     rule, schemes = options.read_demands(demands, system), options.read_schemes(scheme, effort)
     first = Streams(syntax.whole(seed, "--seed"), syntax.whole(trial, "--trial"))
     count = checks.whole(syntax.whole(trials, "--trials"), "--trials", 1, checks.MAX_TRIALS)
-    Streams(first.seed, first.trial + count - 1)
+    checks.whole(first.trial + count - 1, "the last trial's number", 0, checks.MAX_SEED)
     level = 1 if effort is None else checks.effort(syntax.whole(effort, "--effort"))
     if save and count * len(schemes) > 1:
         raise ValueError("--save writes one broadcast, so it takes one trial of one scheme")
     if save and not isinstance(schemes[0], str):
         raise ValueError("--save takes only built-in schemes, since a decoder must be able to work out the messages")
+    if save and library and save.resolve() == library.resolve():
+        raise ValueError("--save would add its files to the library; give it another folder")
     if force and not save:
         raise ValueError("--force only applies to --save")
     jobs = [Job(system, size, width, each, draw_demands(system, rule, first), level) for each in schemes]
@@ -82,12 +84,14 @@ def run(
     if save:
         from simcache import storage
 
-        atomic.check_free(storage.save_paths(save, system.users), force)
+        storage.check_can_save(save, system, system.files * size, force)
 
     outcomes, broadcasts, contents = _simulate(jobs, rule, first, count, library, keep=show_messages or bool(save))
     saved = storage.save(save, contents, broadcasts[0], overwrite=force, progress=True) if save else None
     show = run_report.print_json if as_json else run_report.print_tables
     show(outcomes, rule, broadcasts if show_messages else [], saved)
+    if library and not as_json:
+        _print_requests(library, outcomes[0][0].demands)
     failures = [f"{each.scheme}: {failure}" for series in outcomes for each in series for failure in each.failures]
     for failure in failures[:_FAILURES_SHOWN]:
         note(failure)
@@ -97,15 +101,23 @@ def run(
         raise Exit(1)
 
 
+def _print_requests(folder: Path, demands: Demands) -> None:
+    from simcache.library import files_on_disk
+
+    files = files_on_disk(folder)
+    rows = [
+        [str(user + 1), str(file + 1), files[file][0].name, f"{files[file][1]:,}"] for user, file in enumerate(demands)
+    ]
+    show_table("", [["user", "requests file", "name", "bytes"], *rows])
+
+
 def _fit_library(flags: options.SystemFlags, size: int | None, folder: Path) -> tuple[System, int]:
     """The system and the F of a library on disk. With no caches given, they are those of Example 1."""
     from simcache.library import files_on_disk
 
     lengths = [8 * length for _, length in files_on_disk(folder)]
-    for flag, given, found in (
-        ("-N", options.optional_whole(flags.files, "-N"), len(lengths)),
-        ("-F", size, max(lengths)),
-    ):
+    files = options.optional_whole(flags.files, "-N")
+    for flag, given, found in (("-N", files, len(lengths)), ("-F", size, max(lengths))):
         if given not in (None, found):
             raise ValueError(f"{flag} contradicts --library, whose files give {flag[1]} = {found:,}; leave it out")
     if not flags._replace(files=None).given:
@@ -122,10 +134,10 @@ def _simulate(
     from simcache.placement import Placement
     from simcache.simulation import STAGES, run_trial
 
-    system, size, width, _, _, effort = jobs[0]
+    system, size, width, effort = jobs[0].system, jobs[0].file_bits, jobs[0].packet_bits, jobs[0].effort
     outcomes: dict[SchemeLike, list[Trial]] = {job.scheme: [] for job in jobs}
     broadcasts, stages, steps = [], len(STAGES) - 1, counter(1)
-    with Progress("simulating", show=True) as bar:
+    with Progress("simulating", show=True) as bar, printing_aside():
 
         def step() -> None:
             # Decoding, with a step for each user, takes about as long as the stages before it.
@@ -137,9 +149,8 @@ def _simulate(
         for number in range(first.trial, first.trial + count):
             streams = Streams(first.seed, number)
             library = on_disk or Library((size,) * system.files, streams)
-            request = Request(
-                Placement(system, size, width, streams), draw_demands(system, rule, streams), streams, effort
-            )
+            placement = Placement(system, size, width, streams)
+            request = Request(placement, draw_demands(system, rule, streams), streams, effort)
             for scheme, series in outcomes.items():
                 trial, broadcast = run_trial(library, request, scheme, step)
                 series.append(trial)

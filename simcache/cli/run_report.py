@@ -34,12 +34,12 @@ class _Summary:
         self._demands = Counter(trial.demands for trial in trials)
         self.formula = self.formula_of(self.scheme) if self.scheme in FORMULAS else None
 
-    def formula_of(self, name: str) -> float:
-        """The formula for a scheme, a part of `coded`, or the lower bound."""
+    def formula_of(self, name: str | None) -> float:
+        """The formula for a scheme or a part of `coded`; for None, the lower bound."""
         system = self._system
         if name in CODED_PARTS:
             values = [theory.parts(system, demands, exact=False)[name] for demands in self._demands]
-        elif name in FORMULAS:
+        elif name:
             values = [theory.rate(system, name, demands, exact=False) for demands in self._demands]
         else:
             values = [theory.lower_bound(system, demands, exact=False) for demands in self._demands]
@@ -96,10 +96,8 @@ def print_tables(
     first, count, summaries = outcomes[0][0], len(outcomes[0]), [_Summary(trials) for trials in outcomes]
     packets = f" in packets of {first.packet_bits:,}" * (first.packet_bits > 1)
     which = f"trial {first.trial}" if count == 1 else f"means of {count:,} trials with 95 % intervals"
-    name = "Example 1: " * (first.system == EXAMPLE_1)
-    print(
-        f"{name}{first.system}; F={size_text(first.file_bits)} bits{packets}; {output.demands_text(first.system, rule)}"
-    )
+    system = f"{'Example 1: ' * (first.system == EXAMPLE_1)}{first.system}"
+    print(f"{system}; F={size_text(first.file_bits)} bits{packets}; {output.demands_phrase(first.system, rule)}")
     if len(summaries) > 1:
         output.show_table(f"The same placements for all; seed {first.seed}, {which}", _comparison(summaries))
     else:
@@ -115,11 +113,10 @@ def print_tables(
         print(f"{users} decoded every bit{' in every trial' * (len(decoded) > first.system.users)}: verified.")
     else:
         print(f"FAILED: {decoded.count(False):,} of {len(decoded):,} decodings, so this is not a delivery.")
-    if any(
-        each.scheme in ("paper", "coded", "subset", "leader") and each.rate.mean > 1.1 * (each.formula or 0) > 0
-        for each in summaries
-    ):
-        output.note("The formula needs longer files than these; `simcache theory --within 0.01` predicts how long.")
+    if any(each.formula and each.rate.mean > 1.1 * each.formula for each in summaries):
+        output.note(
+            "The formula needs longer files. For how long, give this system to `simcache theory --within 0.01`."
+        )
     if saved:
         sizes = f"a payload of {saved.payload_bytes:,} bytes and a header of {saved.header_bytes:,} bytes"
         total = in_units(sum(path.stat().st_size for path in saved.caches))
@@ -156,7 +153,7 @@ def _parts(summary: _Summary) -> list[list[str]]:
     if set(summary.chosen) == {"coded"}:
         rows += [row(part, [trial.parts[part] for trial in trials], summary.formula_of(part)) for part in CODED_PARTS]
     rows.append(row("total", [trial.bits for trial in trials], summary.formula))
-    return [*rows, row("lower bound", [trial.lower_bound_bits for trial in trials], summary.formula_of("lower bound"))]
+    return [*rows, row("lower bound", [trial.lower_bound_bits for trial in trials], summary.formula_of(None))]
 
 
 def _comparison(summaries: list[_Summary]) -> list[list[str]]:
@@ -165,4 +162,4 @@ def _comparison(summaries: list[_Summary]) -> list[list[str]]:
         above = percent_above(each.rate.mean, each.bound)
         rows.append([_name(each), str(each.rate), above, _formula_text(each.formula), "yes" if each.decoded else "NO"])
     first = summaries[0]
-    return [*rows, ["lower bound", f"{first.bound:.4f}", "", _formula_text(first.formula_of("lower bound")), ""]]
+    return [*rows, ["lower bound", f"{first.bound:.4f}", "", _formula_text(first.formula_of(None)), ""]]

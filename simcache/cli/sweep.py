@@ -52,21 +52,22 @@ def sweep(
         raise ValueError("--workers and --scheduler contradict each other: a cluster has its own workers")
     systems = options.SystemFlags(files, users, max_cache, alpha, caches, caches_file).grid()
     rules = [options.read_demands(demands, system) for system in systems]
-    results = run_sweep(
-        systems,
-        checks.DEFAULT_FILE_BITS if file_bits is None else syntax.wholes(file_bits, "-F"),
-        options.read_schemes(scheme, effort),
-        rules[0],
-        out=out,
-        trials=options.optional_whole(trials, "--trials"),
-        width=None if width is None else syntax.number(width, "--width"),
-        packet_bits=syntax.wholes(packet_bits, "--packet-bits"),
-        effort=1 if effort is None else syntax.wholes(effort, "--effort"),
-        seed=syntax.whole(seed, "--seed"),
-        workers=options.optional_whole(workers, "--workers"),
-        executor=scheduler,
-        progress=True,
-    )
+    with output.printing_aside():
+        results = run_sweep(
+            systems,
+            checks.DEFAULT_FILE_BITS if file_bits is None else syntax.wholes(file_bits, "-F"),
+            options.read_schemes(scheme, effort),
+            rules[0],
+            out=out,
+            trials=options.optional_whole(trials, "--trials"),
+            width=None if width is None else syntax.number(width, "--width"),
+            packet_bits=syntax.wholes(packet_bits, "--packet-bits"),
+            effort=1 if effort is None else syntax.wholes(effort, "--effort"),
+            seed=syntax.whole(seed, "--seed"),
+            workers=options.optional_whole(workers, "--workers"),
+            executor=scheduler,
+            progress=True,
+        )
     decoded = all(point.decoded for point in results)
     if as_json:
         output.show_json(

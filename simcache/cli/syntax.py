@@ -32,6 +32,10 @@ def number(text: str, flag: str) -> Fraction:
 
 
 def whole(text: str, flag: str) -> int:
+    if re.fullmatch(r"[\d.]+ ?[kKMGT]?i?[bB]?(?<![\d.])", text):
+        raise ValueError(
+            f"{flag} takes a plain number such as 8192, 2^20 or 1e6, not {checks.shown(text)}; sizes are in bits"
+        )
     return _as_whole(number(text, flag), flag)
 
 
@@ -68,10 +72,8 @@ def _range(text: str, flag: str, most: int) -> list[Fraction]:
     match = re.fullmatch(r"([^:]*[^.:])\.\.([^.:][^:]*)(?::([^:]+))?", text)
     if not match or "..." in text:
         raise ValueError(f"a range for {flag} is written 1..10, 0..1:0.25 or 2^8..2^20, not {checks.shown(text)}")
-    (start, stop), step = (
-        (number(end, flag) for end in match.group(1, 2)),
-        number(match[3] or "1", f"the step of {flag}"),
-    )
+    start, stop = (number(end, flag) for end in match.group(1, 2))
+    step = number(match[3] or "1", f"the step of {flag}")
     first, last = (_power(end.strip(), flag) for end in match.group(1, 2))
     base = first[0] if first and last and first[0] == last[0] > 1 else None
     if first and last and base:

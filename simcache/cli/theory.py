@@ -104,7 +104,7 @@ def _print(system: System, rule: Demands | str, found: dict[str, Any]) -> None:
         ]
         rows = [[*row, cell] for row, cell in zip(rows, column, strict=True)]
     averaged = f", averaged over {found['demand_draws']:,} draws" if found["demand_draws"] else ""
-    output.show_table(f"{system}; {output.demands_text(system, rule)}{averaged}", rows)
+    output.show_table(f"{system}; {output.demands_phrase(system, rule)}{averaged}", rows)
     if "within" in found:
         needed = found["required_file_bits"]
         reach = f"from about F = {rough_size_text(needed)}" if needed else "at no F up to 2^100"

@@ -1,5 +1,6 @@
 """`simcache validate`."""
 
+import textwrap
 from typing import Annotated, Any
 
 from typer import Exit, Option
@@ -46,7 +47,7 @@ def validate(
         )
     else:
         output.show_table(*result.table())
-        print(validation.RULE)
+        print(textwrap.fill(validation.RULE, 80))
         for case in result.cases:
             if case.reason:
                 print(f"{case.name}: {case.reason}.")

@@ -33,9 +33,8 @@ def plan(request: Request) -> Plan:
 def _parts_1_and_2(groups: tuple[tuple[int, ...], ...]) -> Integers:
     """A row for each message, empty or not: the i and k of each of its two terms W_{i,{k}}, then its part."""
     files, leaders = np.arange(len(groups)), np.array([group[0] for group in groups])
-    links = np.array([(j, *link) for j, group in enumerate(groups) for link in pairwise(group)], np.int64).reshape(
-        -1, 3
-    )
+    neighbours = [(j, a, b) for j, group in enumerate(groups) for a, b in pairwise(group)]
+    links = np.array(neighbours, np.int64).reshape(-1, 3)
     x1 = _rows(files, _NOBODY, _NO_FILE, _NOBODY, 0)
     # Every file is chained along every group: along its own in X2.1, and in X2.2 pair of files by pair.
     file, (group, a, b) = files.repeat(len(links)), np.tile(links, (len(files), 1)).T

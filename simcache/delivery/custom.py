@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Any, TypeAlias
 
 import numpy as np
+from bitarray import bitarray
 
 from simcache import checks, memory
 from simcache.bits import Indices, Integers, Words, running_total
@@ -161,8 +162,14 @@ def _read_term(placement: Placement, term: Any) -> Term:
 
 def _whole_packets(placement: Placement, positions: Any) -> Integers:
     size, width = placement.file_bits, placement.packet_bits
-    if not isinstance(positions, np.ndarray):
+    if isinstance(positions, bitarray):
+        positions = np.frombuffer(positions.unpack(), np.bool_)
+    elif not isinstance(positions, np.ndarray):
         positions = np.array(checks.listed(positions, "a term's positions", checks.MAX_PACKETS))
+    if positions.dtype == np.bool_:
+        if positions.shape != (size,):
+            raise ValueError(f"a mask of positions must have F = {size} entries")
+        positions = np.flatnonzero(positions)
     if positions.ndim != 1 or (positions.size and positions.dtype.kind not in "iu"):
         raise ValueError("a term's positions must be a flat list of whole numbers")
     if positions.size and not 0 <= positions.min() <= positions.max() < size:

@@ -51,7 +51,7 @@ def _cover_block(request: Request, pieces: Packets, first: int, stop: int) -> tu
     """The sizes and terms of the messages for some words of every mask, and the messages that serve each user."""
     placement, users, files = request.placement, len(request.demands), len(request.files)
     size = min(64 * stop, placement.packets) - 64 * first
-    masks = [placement.masks(file)[:, first:stop] for file in request.files]
+    masks = [placement.packed_masks(file)[:, first:stop] for file in request.files]
     slots = np.array([pieces.slots[file] for file in request.demands])
     needs = size - np.array(
         [np.bitwise_count(masks[slot][user]).sum(dtype=np.int64) for user, slot in enumerate(slots)]

@@ -15,7 +15,7 @@ from simcache.kernels.strings import count_ones
 from simcache.pieces import Pieces
 from simcache.threads import spread
 
-_BATCH = 1 << 17  # messages in one task of the encoder
+_BATCH = 1 << 17  # messages in one task of the encoder; at least 64, so that a batch spans a word
 
 
 class Xors(NamedTuple):

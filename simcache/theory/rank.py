@@ -36,11 +36,16 @@ def _independent_requesters(packets: int, cached: tuple[int, ...]) -> float:
     """
     if packets > DENSE_PACKETS:
         return sum(0.5 ** min(count - cached[0], 64) for count in cached) if cached[0] else 1.0
-    vectors = 0.0
-    for zeros in range(cached[0], packets):
-        inside = {count: math.comb(zeros, count) / math.comb(packets, count) for count in set(cached)}
-        on_some = 0.0
-        for count in cached:
-            on_some += (1 - on_some) * inside[count]
-        vectors += on_some * math.comb(packets, zeros)
-    return math.exp(math.log(vectors) - math.log(2 ** (packets - cached[0]) - 1))
+    log_factorial = np.concatenate(([0.0], np.log(np.arange(1, packets + 1)).cumsum()))
+    zeros, on_some = np.arange(cached[0], packets), np.zeros(packets - cached[0])
+    # The chance that a cache lies within the zeros of a vector is C(zeros, count)/C(packets, count).
+    for count in (count for count in cached if count < min(packets, cached[0] + 64)):
+        logs = (
+            log_factorial[zeros]
+            - log_factorial[zeros - count]
+            - log_factorial[packets]
+            + log_factorial[packets - count]
+        )
+        on_some += (1 - on_some) * np.exp(np.where(zeros >= count, logs, -np.inf))
+    log_vectors = log_factorial[packets] - log_factorial[zeros] - log_factorial[packets - zeros]
+    return float(on_some @ np.exp(log_vectors - math.log(2 ** (packets - cached[0]) - 1)))

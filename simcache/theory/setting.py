@@ -23,10 +23,8 @@ class Setting:
 
     @classmethod
     def of(cls, system: System, file_bits: int, packet_bits: int, demands: Demands) -> "Setting":
-        ranks, cached = (
-            {user: rank for rank, user in enumerate(system.order)},
-            system.cached_packets(file_bits, packet_bits),
-        )
+        ranks = {user: rank for rank, user in enumerate(system.order)}
+        cached = system.cached_packets(file_bits, packet_bits)
         groups = sorted(tuple(ranks[user] for user in group) for group in groups_of(system, demands).values())
         return cls(-(-file_bits // packet_bits), tuple(cached[user] for user in system.order), tuple(groups))
 

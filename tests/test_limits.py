@@ -1,0 +1,32 @@
+import tracemalloc
+
+import pytest
+
+import simcache as sc
+from simcache.limits import Job
+from simcache.threads import thread_limit
+
+
+@pytest.mark.parametrize(
+    ("parameters", "file_bits", "packet_bits", "scheme"),
+    [
+        ((2, 4, 1, 0.5), 2**22, 1, "coded"),
+        ((50, 70, 10, 0.97), 2**13, 1, "coded"),
+        ((50, 70, 10, 0.97), 2**12, 1, "leader"),
+        ((1, 1000, 0.5), 2**9, 1, "subset"),
+        ((7, 7, 2), 2**24, 2**12, "paper"),
+        ((1, 1, 0.5), 2**20, 1, "random"),
+        ((1, 100, 0.9), 2**13, 1, "random"),
+        ((30, 45, 2), 2**13, 1, "greedy"),
+        ((1, 1, 0.5), 2**19, 1, "greedy"),
+    ],
+)
+def test_the_memory_estimate_is_near_what_is_allocated(parameters, file_bits, packet_bits, scheme):
+    system = sc.System.exponential(*parameters)
+    with thread_limit(1):
+        sc.simulate(system, file_bits, scheme, packet_bits=packet_bits)  # any compiling is not to be counted
+        tracemalloc.start()
+        sc.simulate(system, file_bits, scheme, packet_bits=packet_bits)
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        assert 0.75 < Job(system, file_bits, packet_bits, scheme, system.worst_demands(), 1).peak_bytes() / peak < 2.5
