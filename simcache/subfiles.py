@@ -52,6 +52,10 @@ class Subfiles(Pieces):
     def name(self, piece: int) -> str:
         return subfile_name(self.files[self.layout.starts[piece] // self.layout.size], members(self.sets[piece]))
 
+    def pattern(self) -> tuple[object, ...]:
+        """Which subfiles are not empty, as a key. Indexes with the same pattern number their pieces alike."""
+        return self.sets.tobytes(), *self._bounds
+
     def small(self) -> Indices:
         """A row for each slot: in column k the piece W_{i,{k}}, in the last W_{i,∅}, and -1 where that is empty."""
         table = np.empty((len(self.files), self.placement.system.users + 1), np.int32)

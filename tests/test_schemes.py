@@ -11,7 +11,7 @@ from hypothesis import given, settings
 import reference
 import simcache as sc
 from simcache import simulation, threads
-from simcache.delivery import subset, xor
+from simcache.delivery import coded, subset, xor
 from strategies import EXAMPLE_1, FILE_BITS, PACKET_BITS, SEEDS, requests
 
 every_scheme = pytest.mark.parametrize("scheme", sc.SCHEMES)
@@ -164,6 +164,7 @@ def test_threads_and_batches_change_no_bit(scheme, system, monkeypatch):
     alone = payload(1)
     for module, name, value in ((threads, "_WORTH_A_THREAD", 0), (subset, "_BATCH", 50), (xor, "_BATCH", 70)):
         monkeypatch.setattr(module, name, value)
+    coded._shelf.cache_clear()
     assert payload(3) == alone
 
 
@@ -171,10 +172,10 @@ def test_threads_and_batches_change_no_bit(scheme, system, monkeypatch):
 @given(requests(), FILE_BITS, SEEDS)
 def test_paper_sends_the_shorter_and_coded_wins_a_tie(request, file_bits, seed):
     system, demands = request
-    paper, coded, random = (
+    paper, xors, random = (
         sc.simulate(system, file_bits, scheme, demands, seed=seed) for scheme in ("paper", "coded", "random")
     )
-    assert paper == replace(coded if coded.bits <= random.bits else random, scheme="paper")
+    assert paper == replace(xors if xors.bits <= random.bits else random, scheme="paper")
 
 
 @pytest.mark.parametrize(

@@ -2,11 +2,11 @@
 
 from functools import lru_cache
 from itertools import pairwise
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
-from simcache.bits import Integers
+from simcache.bits import Indices, Integers
 from simcache.delivery.plan import Plan, Request
 from simcache.delivery.subset import messages_for_sets
 from simcache.delivery.xor import XorPlan, Xors
@@ -15,18 +15,36 @@ from simcache.schemes import CODED_PARTS
 
 _NOBODY = -1  # the column of W_{i,∅}
 _NO_FILE = -1
+_FEW_TERMS = 2048
+
+
+_Messages: TypeAlias = tuple[Xors, list[Indices], dict[str, int]]
 
 
 def plan(request: Request) -> Plan:
-    pairs = _parts_1_and_2(tuple(map(tuple, request.groups.values())))
+    groups, subfiles = tuple(map(tuple, request.groups.values())), request.subfiles
+    # With few users, trial after trial has the same non-empty subfiles, and so the same messages but for their lengths.
+    known = _shelf(groups, subfiles.pattern()) if len(subfiles.sets) * len(request.demands) <= _FEW_TERMS else []
+    if not known:
+        known.append(_messages(request, groups))
+    xors, inboxes, counts = known[0]
+    # A user walks the chains of Part 2 through files that it never asked for, so it listens to all of them.
+    return XorPlan("coded", subfiles, xors, inboxes, common=xors.total - counts["X3"], counts=counts)
+
+
+@lru_cache(maxsize=512)
+def _shelf(*_key: object) -> list[_Messages]:
+    return []
+
+
+def _messages(request: Request, groups: tuple[tuple[int, ...], ...]) -> _Messages:
+    """All the messages, each user's own in Part 3, and how many each part has."""
+    pairs = _parts_1_and_2(groups)
     firsts, terms, tally = np.empty(len(pairs) + 1, np.int64), np.empty(2 * len(pairs), np.int32), np.zeros(4, np.int64)
     look_up_pairs(request.subfiles.small(), pairs, firsts, terms, tally)
-    counts = tally.tolist()
-    early = sum(counts)
+    early = int(tally.sum())
     xors, inboxes = messages_for_sets(request, smallest=3, before=Xors(firsts[: early + 1], terms[: firsts[early]]))
-    parts = dict(zip(CODED_PARTS, [*counts, xors.total - early], strict=True))
-    # A user walks the chains of Part 2 through files that it never asked for, so it listens to all of them.
-    return XorPlan("coded", request.subfiles, xors, inboxes, common=early, counts=parts)
+    return xors, inboxes, dict(zip(CODED_PARTS, [*tally.tolist(), xors.total - early], strict=True))
 
 
 @lru_cache(maxsize=1)
