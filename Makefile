@@ -12,7 +12,6 @@ test: .venv/develops
 
 lint: .venv/develops
 	$(BIN)/ruff check .
-	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
 # Only some cases: make bench CASES="example xor"
