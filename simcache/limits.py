@@ -90,7 +90,7 @@ class Job(NamedTuple):
         needs = [_Needs(kept=files * size + masks + payload, planning=0, decoder=cache + 3 * size)]
         if self.scheme in INDEXED:
             needs.append(self._subfile_bytes(files, lacking))
-        if self.scheme in ("paper", "random"):
+        if self.scheme == "random" or (self.scheme == "paper" and not self._coded_should_win(lacking)):
             needs.append(self._elimination_bytes(files, max(lacking)))
         if self.scheme not in (*INDEXED, "random"):  # `greedy`, and a guess for a user's own scheme
             blocks = greedy_blocks(self.packets, self.effort)
@@ -100,6 +100,13 @@ class Job(NamedTuple):
         kept, planning, decoder = zip(*needs, strict=True)
         decoders = min(users, side_by_side(decoding_bytes(files, self.file_bits)))
         return int(sum(kept) + max(*planning, decoders * sum(decoder)))
+
+    def _coded_should_win(self, lacking: list[float]) -> bool:
+        """Are the subfiles long enough to trust the formulas, and do those favour `coded`?"""
+        from simcache.theory import rate  # here, as the predictions import this module
+
+        coded, random = (rate(self.system, scheme, self.demands, exact=False) for scheme in ("coded", "random"))
+        return coded <= random + 1e-12 and 1000 * _expected_subfiles(self.packets, lacking) < self.packets
 
     def _elimination_bytes(self, files: int, lacking: float) -> _Needs:
         """A decoder keeps a pivot for each unknown; the server, a short ring of them for each requester."""
