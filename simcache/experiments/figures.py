@@ -91,6 +91,13 @@ def _drawing(x: str, panels: list[tuple[str, list[Curve]]], y: str = "rate") -> 
     return _Drawing(figure, x, y, panels)
 
 
+def _legend_on_top(drawing: _Drawing, height: float) -> _Drawing:
+    """`height` is the top of the rate axis, which leaves room above the curves."""
+    drawing.figure.axes[0].set_ylim(0, height)
+    drawing.figure.axes[0].legend(fontsize="small", ncols=2, loc="upper center")
+    return drawing
+
+
 def _distribution(_: _Studio) -> _Drawing:
     curves = []
     for alpha in ("0.9", "0.94", "0.97", "1"):
@@ -109,10 +116,7 @@ def _against_cache(studio: _Studio) -> _Drawing:
     chosen = [systems[Fraction(size)] for size in ((5, 30) if studio.quick else (2, 5, 10, 20, 30, 40))]
     simulated = simulated_curves(studio.simulate(chosen, [8 if studio.quick else 14], 3), "max_cache", formulas=False)
     formulas = theory_curves(list(systems.values()), [float(size) for size in sizes])
-    drawing = _drawing("max_cache", [("N=50, K=70, α=0.97", formulas + simulated)])
-    drawing.figure.axes[0].set_ylim(0, 100)  # room for the legend
-    drawing.figure.axes[0].legend(fontsize="small", ncols=2, loc="upper center")
-    return drawing
+    return _legend_on_top(_drawing("max_cache", [("N=50, K=70, α=0.97", formulas + simulated)]), height=100)
 
 
 def _against_alpha(studio: _Studio) -> _Drawing:
@@ -122,9 +126,7 @@ def _against_alpha(studio: _Studio) -> _Drawing:
     curves = theory_curves(systems, [float(ratio) for ratio in ratios]) + simulated_curves(
         points, "alpha", formulas=False
     )
-    drawing = _drawing("alpha", [("N=30, K=45, M=2", curves)])
-    drawing.figure.axes[0].set_ylim(bottom=0)
-    return drawing
+    return _legend_on_top(_drawing("alpha", [("N=30, K=45, M=2", curves)]), height=55)
 
 
 def _against_size(studio: _Studio) -> _Drawing:

@@ -12,6 +12,7 @@ from typing import Any, cast
 import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
 from simcache import atomic, checks
 from simcache.experiments.curves import AXES, Curve, axis_name, simulated_curves, theory_curves, varying_axis
@@ -112,9 +113,9 @@ def draw(ax: Axes, curves: Sequence[Curve], x: str, *, joined: bool = False) -> 
     if x in ("file_bits", "packet_bits"):
         ax.set_xscale("log", base=2)
         low, high = map(math.log2, ax.get_xlim())
-        if high - low > 8:  # round exponents; matplotlib would step by 3 or 7
+        if high - low > 10:  # round exponents; matplotlib would step by 3 or 7
             step = next(step for step in (2, 4, 10, 20) if high - low <= 8 * step)
-            ax.set_xticks([2.0**power for power in range(step * math.ceil(low / step), math.ceil(high), step)])
+            ax.xaxis.set_major_locator(LogLocator(base=2.0**step, numticks=50))  # lasts if the caller draws further
     if x in AXES:
         ax.set(xlabel=AXES[x].title, ylabel=RATE_TITLE)
     ax.grid(alpha=0.25)
