@@ -7,6 +7,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import simcache as sc
+from simcache.display import size_text
 from simcache.limits import Job
 
 
@@ -54,8 +55,7 @@ class Trials:
     def __init__(self, parameters: tuple[Any, ...], file_bits: int, scheme: str, packet_bits: int = 1) -> None:
         self.system, self._options = sc.System.exponential(*parameters), {"scheme": scheme, "packet_bits": packet_bits}
         self.file_bits, self._count, self._best = file_bits, 0, (float("inf"), {})
-        size = f"2^{file_bits.bit_length() - 1}" if file_bits.bit_count() == 1 else f"{file_bits:,}"
-        self.work = f"{scheme} {parameters}, F={size}" + f", B={packet_bits:,}" * (packet_bits > 1)
+        self.work = f"{scheme} {parameters}, F={size_text(file_bits)}" + f", B={packet_bits:,}" * (packet_bits > 1)
         self._job = Job(self.system, file_bits, packet_bits, scheme, self.system.worst_demands(), 1)
         sc.simulate(self.system, min(file_bits, 256 * packet_bits), **self._options)  # loads the kernels
         sc.simulate(sc.System(2, [1, 1]), 4096, scheme)

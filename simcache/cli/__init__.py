@@ -13,7 +13,6 @@ from typing import Annotated, Any
 import typer
 
 import simcache
-from simcache.checks import printable
 from simcache.cli import decode, pictures, run, sweep, theory, validate
 from simcache.cli.output import note
 from simcache.experiments.workers import WorkerError
@@ -68,7 +67,7 @@ def _guarded(command: Callable[..., None]) -> Callable[..., None]:
             cause = f"{error.filename}: {error.strerror}" if error.filename else str(error)
         except MemoryError:
             cause = "out of memory; lower F or the number of users, or raise the packet size"
-        note(f"Error: {printable(cause)}")
+        note(f"Error: {cause}")
         raise typer.Exit(BAD_INPUT)
 
     return guarded

@@ -44,7 +44,7 @@ def show_table(caption: str, rows: list[list[str]]) -> None:
 
 
 def show_json(document: dict[str, Any]) -> None:
-    print(json.dumps(document, indent=2, allow_nan=False))
+    print(json.dumps({"version": 1, **document}, indent=2, allow_nan=False))
 
 
 def system_json(system: System) -> dict[str, Any]:

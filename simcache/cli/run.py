@@ -2,7 +2,7 @@
 
 from itertools import count as counter
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, TypeAlias
 
 from typer import Exit, Option
 
@@ -22,6 +22,8 @@ if TYPE_CHECKING:
     from simcache.library import Library
 
 _FAILURES_SHOWN = 10
+
+_Listing: TypeAlias = list[tuple[Path, int]]  # a library's files, and their sizes in bytes
 
 
 def run(
@@ -61,7 +63,8 @@ def run(
     """
     flags = options.SystemFlags(files, users, max_cache, alpha, caches, caches_file)
     size = options.optional_whole(file_bits, "-F")
-    system, size = _fit_library(flags, size, library) if library else (flags.system(), size)
+    listing = _list_library(library) if library else []
+    system, size = _fit_library(flags, size, listing) if library else (flags.system(), size)
     size, width = checks.file_size(
         checks.DEFAULT_FILE_BITS if size is None else size, syntax.whole(packet_bits, "--packet-bits")
     )
@@ -86,12 +89,12 @@ def run(
 
         storage.check_can_save(save, system, system.files * size, force)
 
-    outcomes, broadcasts, contents = _simulate(jobs, rule, first, count, library, keep=show_messages or bool(save))
+    outcomes, broadcasts, contents = _simulate(jobs, rule, first, count, listing, keep=show_messages or bool(save))
     saved = storage.save(save, contents, broadcasts[0], overwrite=force, progress=True) if save else None
     show = run_report.print_json if as_json else run_report.print_tables
     show(outcomes, rule, broadcasts if show_messages else [], saved)
     if library and not as_json:
-        _print_requests(library, outcomes[0][0].demands)
+        _print_requests(listing, outcomes[0][0].demands)
     failures = [f"{each.scheme}: {failure}" for series in outcomes for each in series for failure in each.failures]
     for failure in failures[:_FAILURES_SHOWN]:
         note(failure)
@@ -101,21 +104,22 @@ def run(
         raise Exit(1)
 
 
-def _print_requests(folder: Path, demands: Demands) -> None:
+def _list_library(folder: Path) -> _Listing:
     from simcache.library import files_on_disk
 
-    files = files_on_disk(folder)
+    return files_on_disk(folder)
+
+
+def _print_requests(files: _Listing, demands: Demands) -> None:
     rows = [
         [str(user + 1), str(file + 1), files[file][0].name, f"{files[file][1]:,}"] for user, file in enumerate(demands)
     ]
     show_table("", [["user", "requests file", "name", "bytes"], *rows])
 
 
-def _fit_library(flags: options.SystemFlags, size: int | None, folder: Path) -> tuple[System, int]:
+def _fit_library(flags: options.SystemFlags, size: int | None, listing: _Listing) -> tuple[System, int]:
     """The system and the F of a library on disk. With no caches given, they are those of Example 1."""
-    from simcache.library import files_on_disk
-
-    lengths = [8 * length for _, length in files_on_disk(folder)]
+    lengths = [8 * length for _, length in listing]
     files = options.optional_whole(flags.files, "-N")
     for flag, given, found in (("-N", files, len(lengths)), ("-F", size, max(lengths))):
         if given not in (None, found):
@@ -126,7 +130,7 @@ def _fit_library(flags: options.SystemFlags, size: int | None, folder: Path) -> 
 
 
 def _simulate(
-    jobs: list[Job], rule: Demands | str, first: Streams, count: int, folder: Path | None, keep: bool
+    jobs: list[Job], rule: Demands | str, first: Streams, count: int, listing: _Listing, keep: bool
 ) -> tuple[list[list[Trial]], list["Broadcast"], "Library"]:
     """Each scheme's trials; its first broadcast, if those are to be kept; and the last trial's library."""
     from simcache.delivery.plan import Request
@@ -145,7 +149,7 @@ def _simulate(
             share = min(taken / stages, 1) + max(taken - stages, 0) / system.users
             bar.update((trials + share / 2) / (count * len(jobs)))
 
-        on_disk = Library.from_files(folder) if folder else None
+        on_disk = Library.from_files(path for path, _ in listing) if listing else None
         for number in range(first.trial, first.trial + count):
             streams = Streams(first.seed, number)
             library = on_disk or Library((size,) * system.files, streams)

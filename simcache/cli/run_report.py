@@ -5,15 +5,14 @@ from collections.abc import Sequence
 from statistics import fmean
 from typing import TYPE_CHECKING, Any
 
-from simcache import theory
 from simcache.checks import printable
 from simcache.cli import output
 from simcache.demands import Demands
 from simcache.display import percent_above, size_text
 from simcache.experiments.statistics import Estimate
 from simcache.memory import in_units
-from simcache.schemes import CODED_PARTS
 from simcache.system import EXAMPLE_1
+from simcache.theory.averages import Averages
 from simcache.theory.formulas import FORMULAS
 from simcache.trial import Trial
 
@@ -26,24 +25,13 @@ class _Summary:
     """One scheme's trials. Its formulas are averaged over the same demands."""
 
     def __init__(self, trials: Sequence[Trial]) -> None:
-        self.trials, self.scheme, self._system = trials, trials[0].scheme, trials[0].system
+        self.trials, self.scheme = trials, trials[0].scheme
         self.rate = Estimate.of([trial.rate for trial in trials])
         self.bound = fmean(trial.lower_bound_bits / trial.file_bits for trial in trials)
         self.decoded = all(all(trial.decoded) for trial in trials)
         self.chosen = Counter(trial.chosen for trial in trials)
-        self._demands = Counter(trial.demands for trial in trials)
-        self.formula = self.formula_of(self.scheme) if self.scheme in FORMULAS else None
-
-    def formula_of(self, name: str | None) -> float:
-        """The formula for a scheme or a part of `coded`; for None, the lower bound."""
-        system = self._system
-        if name in CODED_PARTS:
-            values = [theory.parts(system, demands, exact=False)[name] for demands in self._demands]
-        elif name:
-            values = [theory.rate(system, name, demands, exact=False) for demands in self._demands]
-        else:
-            values = [theory.lower_bound(system, demands, exact=False) for demands in self._demands]
-        return fmean(map(float, values), self._demands.values())
+        self.formulas = Averages(trials[0].system, (trial.demands for trial in trials))
+        self.formula = self.formulas.rate(self.scheme) if self.scheme in FORMULAS else None
 
     def json(self) -> dict[str, Any]:
         trials = [
@@ -78,7 +66,7 @@ def print_json(
         "demands": output.demands_json(rule),
         "seed": first.seed,
     }
-    document = {"version": 1, "system": output.system_json(first.system), **setting, **schemes[0]}
+    document = {"system": output.system_json(first.system), **setting, **schemes[0]}
     if len(schemes) > 1:
         document |= {"decoded": all(scheme["decoded"] for scheme in schemes), "schemes": schemes}
     if saved:
@@ -151,9 +139,10 @@ def _parts(summary: _Summary) -> list[list[str]]:
 
     rows = [["part", "bits", "formula bits", "rate", "formula rate"]]
     if set(summary.chosen) == {"coded"}:
-        rows += [row(part, [trial.parts[part] for trial in trials], summary.formula_of(part)) for part in CODED_PARTS]
+        formulas = summary.formulas.parts()
+        rows += [row(part, [trial.parts[part] for trial in trials], formula) for part, formula in formulas.items()]
     rows.append(row("total", [trial.bits for trial in trials], summary.formula))
-    return [*rows, row("lower bound", [trial.lower_bound_bits for trial in trials], summary.formula_of(None))]
+    return [*rows, row("lower bound", [trial.lower_bound_bits for trial in trials], summary.formulas.lower_bound())]
 
 
 def _comparison(summaries: list[_Summary]) -> list[list[str]]:
@@ -162,4 +151,4 @@ def _comparison(summaries: list[_Summary]) -> list[list[str]]:
         above = percent_above(each.rate.mean, each.bound)
         rows.append([_name(each), str(each.rate), above, _formula_text(each.formula), "yes" if each.decoded else "NO"])
     first = summaries[0]
-    return [*rows, ["lower bound", f"{first.bound:.4f}", "", _formula_text(first.formula_of(None)), ""]]
+    return [*rows, ["lower bound", f"{first.bound:.4f}", "", _formula_text(first.formulas.lower_bound()), ""]]

@@ -70,9 +70,7 @@ def sweep(
         )
     decoded = all(point.decoded for point in results)
     if as_json:
-        output.show_json(
-            {"version": 1, "decoded": decoded, "out": str(out), "points": [_json(point) for point in results]}
-        )
+        output.show_json({"decoded": decoded, "out": str(out), "points": [_json(point) for point in results]})
     else:
         output.show_table(*results.table())
     output.note(f"The trials are in {out}.")

@@ -1,7 +1,5 @@
 """`simcache theory`."""
 
-from collections.abc import Callable
-from statistics import fmean
 from typing import Annotated, Any
 
 from typer import Option
@@ -11,11 +9,10 @@ from simcache import theory as formulas
 from simcache.cli import options, output, syntax
 from simcache.demands import Demands, draw_demands, is_random
 from simcache.display import rough_size_text, size_text
-from simcache.schemes import CODED_PARTS
 from simcache.streams import Streams
 from simcache.system import System
-from simcache.theory.formulas import FORMULAS, coded_parts
-from simcache.theory.shares import Shares
+from simcache.theory.averages import Averages
+from simcache.theory.formulas import FORMULAS
 
 _DRAWN_USERS = 50_000  # random demands are drawn until this many users have had one
 _LABELS = {"paper": "paper (Theorem 1)", "subset": "subset (R_b)"}
@@ -55,16 +52,11 @@ def theory(
     if is_random(rule) and (size, within) != (None, None):
         raise ValueError(f"predictions are for worst-case or listed demands, not {rule}; use `simcache run` for those")
     draws = max(_DRAWN_USERS // system.users, 10) if is_random(rule) else 1
-    shares = [Shares.of(system, draw_demands(system, rule, Streams(0, draw)), exact=False) for draw in range(draws)]
-
-    def mean(formula: Callable[[Shares], float]) -> float:
-        return fmean(map(formula, shares))
-
-    parts = [coded_parts(each) for each in shares]
+    averages = Averages(system, (draw_demands(system, rule, Streams(0, draw)) for draw in range(draws)))
     found: dict[str, Any] = {
-        "rates": {scheme: mean(formula) for scheme, formula in FORMULAS.items()},
-        "parts": {part: fmean(each[part] for each in parts) for part in CODED_PARTS},
-        "lower_bound": mean(lambda each: each.nested(each.leaders)),
+        "rates": {scheme: averages.rate(scheme) for scheme in FORMULAS},
+        "parts": averages.parts(),
+        "lower_bound": averages.lower_bound(),
         "cut_set": formulas.cut_set(system, exact=False),
         "delta_r1": formulas.delta_r1(system, exact=False),
         "delta_r2": formulas.delta_r2(system, exact=False),
@@ -80,9 +72,7 @@ def theory(
         predicted = {scheme: formulas.finite_rate(system, size, scheme, rule) for scheme in FORMULAS}
         found |= {"file_bits": size, "finite_rate": predicted["paper"], "finite_rates": predicted}
     if as_json:
-        output.show_json(
-            {"version": 1, "system": output.system_json(system), "demands": output.demands_json(rule), **found}
-        )
+        output.show_json({"system": output.system_json(system), "demands": output.demands_json(rule), **found})
     else:
         _print(system, rule, found)
 

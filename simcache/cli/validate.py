@@ -37,14 +37,8 @@ def validate(
         progress=True,
     )
     if as_json:
-        output.show_json(
-            {
-                "version": 1,
-                "passed": result.passed,
-                "rule": validation.RULE,
-                "cases": [_json(case) for case in result.cases],
-            }
-        )
+        cases = [_json(case) for case in result.cases]
+        output.show_json({"passed": result.passed, "rule": validation.RULE, "cases": cases})
     else:
         output.show_table(*result.table())
         print(textwrap.fill(validation.RULE, 80))

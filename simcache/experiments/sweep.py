@@ -66,7 +66,8 @@ def sweep(
     if trials is None:
         trials = DEFAULT_TRIALS if width is None else DEFAULT_MOST_TRIALS
     trials = checks.whole(trials, "the number of trials", 1, checks.MAX_TRIALS)
-    if width is not None and not 1e-12 <= checks.exact(width, "the interval width") <= checks.MAX_USERS:
+    exact_width = None if width is None else checks.exact(width, "the interval width")
+    if exact_width is not None and not 1e-12 <= exact_width <= checks.MAX_USERS:
         raise ValueError(f"the interval width must be a positive rate, such as 0.01, not {checks.shown(width)}")
     if workers is not None:
         workers = checks.whole(workers, "the number of workers", 1, MAX_THREADS)
@@ -77,7 +78,7 @@ def sweep(
     grid = _grid(systems, file_bits, packet_bits, schemes, effort, demands)
     if width is None and len(grid) * trials > _MAX_TOTAL_TRIALS:
         raise ValueError(f"a sweep can have at most {_MAX_TOTAL_TRIALS:,} trials, not {len(grid) * trials:,}")
-    seed, target = Streams(seed, 0).seed, None if width is None else float(checks.exact(width, "the interval width"))
+    seed, target = Streams(seed, 0).seed, None if exact_width is None else float(exact_width)
     schedules = [Schedule(setup, scheme, seed, trials, target) for setup, scheme in grid.items()]
     for schedule in schedules:
         schedule.job.check(local=executor is None)

@@ -27,5 +27,8 @@ def lower_bound(system: System, demands: DemandsLike = None, *, exact: bool = Tr
     >>> lower_bound(System(files=2, caches=["1/8", "1/4", "1/2", 1]))
     Fraction(225, 128)
     """
-    shares = Shares.of(system, demands, exact)
+    return leaders_bound(Shares.of(system, demands, exact))
+
+
+def leaders_bound(shares: Shares) -> Any:
     return shares.nested(shares.leaders)

@@ -75,8 +75,8 @@ def _padding_of_sets(setting: Setting, scheme: str, model: _Lengths) -> float:
     samples = min(_SAMPLES, int(_TERMS / (1 + model.holding.sum())))
     pickers = rng.choice(users, samples, p=model.lacking / missing)
     holders = [rng.choice(samples, rng.binomial(samples, share), replace=False) for share in model.holding]
-    pairs = [np.arange(samples) * users + pickers, *(held * users + user for user, held in enumerate(holders))]
-    pairs[1:] = [pair[pickers[held] != user] for user, (pair, held) in enumerate(zip(pairs[1:], holders, strict=True))]
+    others = (held[pickers[held] != user] * users + user for user, held in enumerate(holders))
+    pairs = [np.arange(samples) * users + pickers, *others]
     message, user = np.divmod(np.sort(np.concatenate(pairs)), users)
     starts = np.searchsorted(message, np.arange(samples))
     joins = model.joins[user]

@@ -1,0 +1,29 @@
+"""The formulas, averaged over the demands of several trials or draws."""
+
+from collections import Counter
+from collections.abc import Iterable
+from statistics import fmean
+
+from simcache.demands import Demands
+from simcache.schemes import CODED_PARTS
+from simcache.system import System
+from simcache.theory.bounds import leaders_bound
+from simcache.theory.formulas import FORMULAS, coded_parts
+from simcache.theory.shares import Shares
+
+
+class Averages:
+    def __init__(self, system: System, demands: Iterable[Demands]) -> None:
+        times = Counter(demands)
+        self._shares = [Shares.of(system, each, exact=False) for each in times]
+        self._times = list(times.values())
+
+    def rate(self, scheme: str) -> float:
+        return fmean(map(FORMULAS[scheme], self._shares), self._times)
+
+    def parts(self) -> dict[str, float]:
+        parts = [coded_parts(shares) for shares in self._shares]
+        return {part: fmean((each[part] for each in parts), self._times) for part in CODED_PARTS}
+
+    def lower_bound(self) -> float:
+        return fmean(map(leaders_bound, self._shares), self._times)
